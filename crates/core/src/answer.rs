@@ -1,0 +1,82 @@
+//! What a read asks for and what it gets, from the registry or from any cache of it.
+
+use std::sync::{Arc, OnceLock};
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use crate::compose::Graph;
+use crate::feed::{Position, Revision};
+use crate::prompt::PromptVersion;
+use crate::routing::{Assignment, Routing};
+
+/// How to read a reference.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct ReadOptions<'a> {
+    /// The content as written, with its include tags.
+    pub raw: bool,
+    /// The answer must reflect every write up to this revision.
+    pub min_revision: Revision,
+    /// Who the prompt is for, if a running experiment should pick the version.
+    pub subject: Option<&'a str>,
+}
+
+/// A version as a read returns it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Resolved {
+    pub version: PromptVersion,
+    /// None for a raw read.
+    pub graph: Option<Graph>,
+    /// The experiment on the label that was read.
+    pub routing: Option<Routing>,
+}
+
+/// A cached [`Resolved`], with the work that every read of it would otherwise repeat.
+#[derive(Debug)]
+pub struct Prepared {
+    resolved: Resolved,
+    protobuf: OnceLock<Bytes>,
+    json: OnceLock<Bytes>,
+}
+
+impl Prepared {
+    pub fn new(resolved: Resolved) -> Self {
+        Self { resolved, protobuf: OnceLock::new(), json: OnceLock::new() }
+    }
+
+    /// The gRPC form, which `encode` makes on first use.
+    pub fn protobuf(&self, encode: impl FnOnce(&Resolved) -> Bytes) -> &Bytes {
+        self.protobuf.get_or_init(|| encode(&self.resolved))
+    }
+
+    /// The HTTP form, which `encode` makes on first use.
+    pub fn json(&self, encode: impl FnOnce(&Resolved) -> Bytes) -> &Bytes {
+        self.json.get_or_init(|| encode(&self.resolved))
+    }
+
+    /// The memory to budget for this, once it holds every form.
+    pub fn weight(&self) -> usize {
+        const FORMS: usize = 4;
+        FORMS * (self.version.size() + self.graph.as_ref().map_or(0, Graph::size))
+    }
+}
+
+impl std::ops::Deref for Prepared {
+    type Target = Resolved;
+
+    fn deref(&self) -> &Resolved {
+        &self.resolved
+    }
+}
+
+/// The result of a read.
+#[derive(Debug, Clone)]
+pub struct Answer {
+    pub prompt: Arc<Prepared>,
+    /// The answer was true at this point in the change log.
+    pub position: Position,
+    /// The cache that answered is cut off from its source, so there may be changes it hasn't seen.
+    pub stale: bool,
+    /// Set when an experiment chose the version.
+    pub assignment: Option<Assignment>,
+}

@@ -1,0 +1,257 @@
+//! Whether a version resolves, worked out from sizes and names alone, before any text is expanded.
+
+use std::collections::{HashMap, HashSet};
+use std::fmt;
+use std::rc::Rc;
+
+use uuid::Uuid;
+
+use super::Graph;
+use crate::content::PromptType;
+use crate::definition::Definition;
+use crate::include::Includes;
+use crate::limits::{MAX_CHAIN, MAX_REPLY_BYTES};
+use crate::reference::Target;
+use crate::text::quote;
+use crate::{Limits, PromptName, VersionNumber};
+
+/// What the check needs to know of a version's definition. It is stored beside the definition.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Summary {
+    /// The content's size without its include tags.
+    pub own_bytes: usize,
+    /// The size of the input declarations, which carry up to parents.
+    pub inputs_bytes: usize,
+    /// The size of everything in the definition but the content and the inputs.
+    pub other_bytes: usize,
+    pub variables: Vec<String>,
+    pub placeholders: Vec<String>,
+}
+
+impl Summary {
+    pub fn of(definition: &Definition, includes: &Includes) -> Self {
+        let (content_bytes, inputs_bytes) = (definition.content.size(), definition.contract.inputs_size());
+        Self {
+            own_bytes: content_bytes - includes.tag_bytes,
+            inputs_bytes,
+            other_bytes: definition.size() - content_bytes - inputs_bytes,
+            variables: definition.variables().into_iter().map(String::from).collect(),
+            placeholders: definition.content.placeholders().map(String::from).collect(),
+        }
+    }
+}
+
+/// A live version without its text, and what its tags point at now.
+#[derive(Debug, Clone)]
+pub struct Outline {
+    pub name: PromptName,
+    pub number: VersionNumber,
+    pub prompt_type: PromptType,
+    pub shared: bool,
+    pub summary: Summary,
+    /// Each target, how often it is included, and the version that it means, if any.
+    pub includes: Vec<(Target, usize, Option<Uuid>)>,
+}
+
+/// Why a version does not resolve.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Problem {
+    Missing(Target),
+    NotText(Target),
+    NotShared(Target),
+    Cycle(PromptName),
+    TooDeep,
+    TooLarge { bytes: usize, limit: usize },
+    ReplyTooLarge,
+    Clash(String),
+}
+
+impl Problem {
+    /// The stable reason that an error carries.
+    pub fn reason(&self) -> &'static str {
+        match self {
+            Self::Missing(_) => "INCLUDE_MISSING",
+            Self::NotText(_) => "INCLUDE_NOT_TEXT",
+            Self::NotShared(_) => "INCLUDE_NOT_SHARED",
+            Self::Cycle(_) => "INCLUDE_CYCLE",
+            Self::TooDeep => "INCLUDE_TOO_DEEP",
+            Self::TooLarge { .. } | Self::ReplyTooLarge => "COMPOSED_TOO_LARGE",
+            Self::Clash(_) => "PLACEHOLDER_CLASH",
+        }
+    }
+}
+
+impl fmt::Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Missing(target) => write!(f, "it includes {target}, which would not exist"),
+            Self::NotText(target) => {
+                write!(f, "it includes {target}, but only a text prompt can be included")
+            }
+            Self::NotShared(target) => {
+                write!(f, "it includes {target}, but a shared prompt includes only shared prompts")
+            }
+            Self::Cycle(name) => write!(f, "{} would include itself, which is a cycle", quote(name)),
+            Self::TooDeep => {
+                write!(f, "its chain of includes would be deeper than the limit of {MAX_CHAIN} prompts")
+            }
+            Self::TooLarge { bytes, limit } => {
+                write!(f, "it would compose to {bytes} bytes; the limit is {limit}")
+            }
+            Self::ReplyTooLarge => write!(
+                f,
+                "its composed text, inputs and graph would not fit the limit of {MAX_REPLY_BYTES} bytes in a reply"
+            ),
+            Self::Clash(name) => write!(f, "{} would be both a placeholder and a variable", quote(name)),
+        }
+    }
+}
+
+/// What a version comes to once composed.
+struct Composed {
+    depth: usize,
+    bytes: usize,
+    /// Every version below this one.
+    below: HashSet<Uuid>,
+}
+
+/// Checks versions against one state of the registry, visiting each included version once.
+pub struct Checker<'a> {
+    outlines: &'a HashMap<Uuid, Outline>,
+    limits: &'a Limits,
+    sound: HashMap<Uuid, Rc<Composed>>,
+}
+
+impl<'a> Checker<'a> {
+    /// `outlines` holds the versions to check and everything that they reach within a legal chain.
+    pub fn new(outlines: &'a HashMap<Uuid, Outline>, limits: &'a Limits) -> Self {
+        Self { outlines, limits, sound: HashMap::new() }
+    }
+
+    /// Checks the version `id`, and gives the versions that it reaches.
+    pub fn check(&mut self, id: Uuid) -> Result<impl Iterator<Item = &'a Outline> + use<'a>, Problem> {
+        let outlines = self.outlines;
+        let composed = self.measure(id, &mut Vec::new())?;
+        let root = &outlines[&id];
+        let below: Vec<&Outline> = composed.below.iter().map(|id| &outlines[id]).collect();
+        let all = || std::iter::once(root).chain(below.iter().copied());
+
+        let variables: HashSet<&String> = all().flat_map(|outline| &outline.summary.variables).collect();
+        if let Some(name) = root.summary.placeholders.iter().find(|name| variables.contains(name)) {
+            return Err(Problem::Clash(name.clone()));
+        }
+
+        // A reply lists a variable twice, once as an input. The rest is for tags, labels and the like.
+        const PER_VARIABLE: usize = 16;
+        const REST: usize = 256 * 1024;
+        let listed: usize = variables.iter().map(|name| 2 * name.len() + PER_VARIABLE).sum();
+        let per_version = |o: &Outline| o.summary.inputs_bytes + Graph::node_size(&o.name, o.includes.len());
+        let reply =
+            composed.bytes + root.summary.other_bytes + listed + all().map(per_version).sum::<usize>();
+        if reply + REST > MAX_REPLY_BYTES {
+            return Err(Problem::ReplyTooLarge);
+        }
+        Ok(below.into_iter())
+    }
+
+    fn measure(&mut self, id: Uuid, path: &mut Vec<&'a PromptName>) -> Result<Rc<Composed>, Problem> {
+        if let Some(composed) = self.sound.get(&id) {
+            return Ok(composed.clone());
+        }
+        let outlines = self.outlines;
+        let outline = &outlines[&id];
+        let mut composed = Composed { depth: 1, bytes: outline.summary.own_bytes, below: HashSet::new() };
+        path.push(&outline.name);
+        for (target, count, child_id) in &outline.includes {
+            if path.contains(&&target.name) {
+                return Err(Problem::Cycle(target.name.clone()));
+            }
+            let child_id = child_id.ok_or_else(|| Problem::Missing(target.clone()))?;
+            let child = outlines.get(&child_id).filter(|_| path.len() < MAX_CHAIN).ok_or(Problem::TooDeep)?;
+            if child.prompt_type != PromptType::Text {
+                return Err(Problem::NotText(target.clone()));
+            }
+            if outline.shared && !child.shared {
+                return Err(Problem::NotShared(target.clone()));
+            }
+            let child = self.measure(child_id, path)?;
+            composed.depth = composed.depth.max(child.depth + 1);
+            composed.bytes = composed.bytes.saturating_add(child.bytes.saturating_mul(*count));
+            if composed.below.insert(child_id) {
+                composed.below.extend(&child.below);
+            }
+        }
+        path.pop();
+
+        // A child that was measured earlier was not walked again, so `path` has not seen what is below it.
+        if composed.below.iter().any(|id| outlines[id].name == outline.name) {
+            return Err(Problem::Cycle(outline.name.clone()));
+        }
+        if composed.depth > MAX_CHAIN {
+            return Err(Problem::TooDeep);
+        }
+        if composed.bytes > self.limits.composed_bytes {
+            return Err(Problem::TooLarge { bytes: composed.bytes, limit: self.limits.composed_bytes });
+        }
+        Ok(self.sound.entry(id).or_insert(Rc::new(composed)).clone())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Version `i` is called `names[i]`, has 10 bytes of its own, and includes the next `count` times.
+    fn chain(names: &[&str], count: usize) -> HashMap<Uuid, Outline> {
+        let id = |i: usize| Uuid::from_u128(i as u128);
+        let one = VersionNumber::new(1).unwrap();
+        let outline = |i: usize| Outline {
+            name: names[i].parse().unwrap(),
+            number: one,
+            prompt_type: PromptType::Text,
+            shared: false,
+            summary: Summary { own_bytes: 10, ..Summary::default() },
+            includes: Vec::from_iter(
+                names
+                    .get(i + 1)
+                    .map(|next| (Target::version(next.parse().unwrap(), one), count, Some(id(i + 1)))),
+            ),
+        };
+        (0..names.len()).map(|i| (id(i), outline(i))).collect()
+    }
+
+    /// The root's problem, which must not depend on whether its children were checked first.
+    fn problem(outlines: &HashMap<Uuid, Outline>) -> Option<Problem> {
+        let limits = Limits::default();
+        let mut warm = Checker::new(outlines, &limits);
+        let _ = warm.check(Uuid::from_u128(1));
+        let cold = Checker::new(outlines, &limits).check(Uuid::nil()).err();
+        assert_eq!(warm.check(Uuid::nil()).err(), cold);
+        cold
+    }
+
+    #[test]
+    fn a_chain_holds_five_prompts() {
+        assert_eq!(problem(&chain(&["a", "b", "c", "d", "e"], 2)), None);
+        assert_eq!(problem(&chain(&["a", "b", "c", "d", "e", "f"], 1)), Some(Problem::TooDeep));
+    }
+
+    #[test]
+    fn another_version_of_the_same_name_is_a_cycle() {
+        assert_eq!(problem(&chain(&["a", "b", "a"], 1)), Some(Problem::Cycle("a".parse().unwrap())));
+    }
+
+    #[test]
+    fn five_levels_of_a_thousand_tags_are_refused_by_arithmetic() {
+        let found = problem(&chain(&["a", "b", "c", "d", "e"], 1000));
+        assert!(matches!(found, Some(Problem::TooLarge { bytes: 10_010_010, .. })), "{found:?}");
+    }
+
+    #[test]
+    fn a_placeholder_clashes_with_an_included_variable() {
+        let mut outlines = chain(&["a", "b", "c"], 1);
+        outlines.get_mut(&Uuid::nil()).unwrap().summary.placeholders = vec!["x".into()];
+        outlines.get_mut(&Uuid::from_u128(2)).unwrap().summary.variables = vec!["x".into()];
+        assert_eq!(problem(&outlines), Some(Problem::Clash("x".into())));
+    }
+}

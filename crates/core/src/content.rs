@@ -1,0 +1,201 @@
+//! What a prompt says: a text, or a list of chat messages and placeholders.
+
+use serde::{Deserialize, Serialize};
+
+use crate::json::JsonText;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PromptType {
+    Text,
+    Chat,
+}
+
+impl PromptType {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Text => "text",
+            Self::Chat => "chat",
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Content {
+    Text(String),
+    Chat(Vec<ChatItem>),
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ChatItem {
+    Message(Message),
+    /// Stands for a list of messages that is given when the prompt is compiled.
+    Placeholder(String),
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Message {
+    pub role: String,
+    pub content: MessageContent,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tool_call_id: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tool_calls: Option<JsonText>,
+    /// An object of the message's other fields.
+    #[serde(default, skip_serializing_if = "JsonText::is_default")]
+    pub extra: JsonText,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum MessageContent {
+    /// No content, as in an assistant's turn that only calls tools.
+    Null,
+    Text(String),
+    Parts(Vec<Part>),
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Part {
+    Text(String),
+    Image {
+        url: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        detail: Option<String>,
+    },
+    /// Any other part, such as audio or a file: a JSON object that is passed on as it is.
+    Other(JsonText),
+}
+
+impl Message {
+    pub fn new(role: impl Into<String>, text: impl Into<String>) -> Self {
+        Self {
+            role: role.into(),
+            content: MessageContent::Text(text.into()),
+            name: None,
+            tool_call_id: None,
+            tool_calls: None,
+            extra: JsonText::default(),
+        }
+    }
+}
+
+impl Content {
+    pub fn empty(prompt_type: PromptType) -> Self {
+        match prompt_type {
+            PromptType::Text => Self::Text(String::new()),
+            PromptType::Chat => Self::Chat(Vec::new()),
+        }
+    }
+
+    pub fn prompt_type(&self) -> PromptType {
+        match self {
+            Self::Text(_) => PromptType::Text,
+            Self::Chat(_) => PromptType::Chat,
+        }
+    }
+
+    pub fn items(&self) -> &[ChatItem] {
+        match self {
+            Self::Text(_) => &[],
+            Self::Chat(items) => items,
+        }
+    }
+
+    pub fn messages(&self) -> impl Iterator<Item = &Message> {
+        self.items().iter().filter_map(|item| match item {
+            ChatItem::Message(message) => Some(message),
+            ChatItem::Placeholder(_) => None,
+        })
+    }
+
+    pub fn placeholders(&self) -> impl Iterator<Item = &str> {
+        self.items().iter().filter_map(|item| match item {
+            ChatItem::Message(_) => None,
+            ChatItem::Placeholder(name) => Some(name.as_str()),
+        })
+    }
+
+    /// The texts in which include tags count, in order.
+    pub fn texts(&self) -> Vec<&str> {
+        if let Self::Text(text) = self {
+            return vec![text];
+        }
+        let mut texts = Vec::new();
+        for message in self.messages() {
+            match &message.content {
+                MessageContent::Null => {}
+                MessageContent::Text(text) => texts.push(text.as_str()),
+                MessageContent::Parts(parts) => texts.extend(parts.iter().filter_map(|part| match part {
+                    Part::Text(text) => Some(text.as_str()),
+                    _ => None,
+                })),
+            }
+        }
+        texts
+    }
+
+    /// Replaces each of [`Content::texts`] with what `change` makes of it.
+    pub fn map_texts(&mut self, mut change: impl FnMut(&str) -> String) {
+        let items = match self {
+            Self::Text(text) => return *text = change(text),
+            Self::Chat(items) => items,
+        };
+        for item in items {
+            let ChatItem::Message(message) = item else { continue };
+            match &mut message.content {
+                MessageContent::Null => {}
+                MessageContent::Text(text) => *text = change(text),
+                MessageContent::Parts(parts) => {
+                    for part in parts {
+                        if let Part::Text(text) = part {
+                            *text = change(text);
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// The bytes that count towards the template, composed and compiled limits.
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Text(text) => text.len(),
+            Self::Chat(_) => {
+                self.messages().map(Message::size).sum::<usize>()
+                    + self.placeholders().map(str::len).sum::<usize>()
+            }
+        }
+    }
+}
+
+impl Message {
+    pub fn size(&self) -> usize {
+        // An empty part still takes room in a reply.
+        const PER_PART: usize = 8;
+        let part_size = |part: &Part| match part {
+            Part::Text(text) => text.len(),
+            Part::Image { url, detail } => url.len() + detail.as_ref().map_or(0, String::len),
+            Part::Other(json) => json.as_str().len(),
+        };
+        let content = match &self.content {
+            MessageContent::Null => 0,
+            MessageContent::Text(text) => text.len(),
+            MessageContent::Parts(parts) => parts.iter().map(|part| PER_PART + part_size(part)).sum(),
+        };
+        let optional = [
+            self.name.as_deref(),
+            self.tool_call_id.as_deref(),
+            self.tool_calls.as_ref().map(JsonText::as_str),
+        ];
+        self.role.len()
+            + content
+            + optional.into_iter().flatten().map(str::len).sum::<usize>()
+            + self.extra.as_str().len()
+    }
+}

@@ -1,0 +1,1 @@
+//! What a playground run takes and gives.

@@ -1,0 +1,40 @@
+//! A Resolve reply whose prompt is encoded once and shared by every read of it.
+
+use bytes::{Buf, BufMut, Bytes};
+use prost::encoding::{DecodeContext, WireType};
+use prost::{DecodeError, Message};
+
+use crate::v1;
+
+/// On the wire this is a [`v1::ResolveResponse`]: protobuf reads two messages in a row as one.
+#[derive(Debug, Default)]
+pub struct ResolveReply {
+    /// The fields that are the same for every read: the prompt, its graph and its experiment.
+    pub shared: Bytes,
+    pub rest: v1::ResolveResponse,
+}
+
+impl Message for ResolveReply {
+    fn encode_raw(&self, buf: &mut impl BufMut) {
+        buf.put_slice(&self.shared);
+        self.rest.encode_raw(buf);
+    }
+
+    fn merge_field(
+        &mut self,
+        tag: u32,
+        wire_type: WireType,
+        buf: &mut impl Buf,
+        ctx: DecodeContext,
+    ) -> Result<(), DecodeError> {
+        self.rest.merge_field(tag, wire_type, buf, ctx)
+    }
+
+    fn encoded_len(&self) -> usize {
+        self.shared.len() + self.rest.encoded_len()
+    }
+
+    fn clear(&mut self) {
+        *self = Self::default();
+    }
+}

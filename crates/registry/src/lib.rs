@@ -1,0 +1,8 @@
+//! The use cases, with authorization.
+
+pub mod comparing;
+pub mod diffing;
+pub mod experiments;
+pub mod playground;
+pub mod redis;
+pub mod transfer;

@@ -1,0 +1,27 @@
+//! End-to-end tests: the real binary, over real Postgres and Redis.
+#![allow(clippy::unwrap_used)]
+
+mod access;
+mod authoring;
+mod caches;
+mod cli;
+mod client;
+mod comparison;
+mod composition;
+mod console;
+mod contract;
+mod dev;
+mod diff;
+mod experiments;
+mod faults;
+mod feed;
+mod files;
+mod langfuse;
+mod model;
+mod operations;
+mod otlp;
+mod playground;
+mod redis;
+mod sharing;
+mod sidecar;
+mod transfer;
