@@ -1,0 +1,10 @@
+//! Comparing versions on recorded calls.
+
+use clap::Subcommand;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {}
+
+pub(crate) async fn run(command: Command) -> anyhow::Result<()> {
+    match command {}
+}

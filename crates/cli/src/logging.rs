@@ -1,0 +1,47 @@
+//! Logs of the commands that keep running. They go to standard error.
+
+use anyhow::Result;
+use clap::{Args, ValueEnum};
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::util::SubscriberInitExt;
+use tracing_subscriber::{EnvFilter, Layer, Registry};
+
+use crate::exit::Exit;
+
+#[derive(Args, Clone)]
+pub(crate) struct Logging {
+    /// What to log: a level such as `debug`, or directives such as `warn,cuebook_registry=debug`
+    #[arg(long, env = "CUEBOOK_LOG", value_name = "FILTER", help_heading = "Logs")]
+    log: Option<String>,
+    /// How to write each log line
+    #[arg(long, env = "CUEBOOK_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
+    #[arg(help_heading = "Logs")]
+    log_format: LogFormat,
+}
+
+#[derive(ValueEnum, Clone, Copy)]
+enum LogFormat {
+    Text,
+    Json,
+}
+
+impl Logging {
+    /// Starts logging, at the level `default` unless the user chose another.
+    pub(crate) fn init(&self, default: &str) -> Result<()> {
+        Ok(tracing_subscriber::registry().with(self.layer(default)?).try_init()?)
+    }
+
+    /// The log's layer with its own filter, for a subscriber that has other layers too.
+    pub(crate) fn layer(&self, default: &str) -> Result<Box<dyn Layer<Registry> + Send + Sync>> {
+        let directives = self.log.as_deref().filter(|log| !log.is_empty()).unwrap_or(default);
+        let filter = EnvFilter::try_new(directives)
+            .map_err(|error| Exit::Invalid.because(format!("CUEBOOK_LOG is not a filter: {error}")))?;
+        let in_colour = anstream::AutoStream::choice(&std::io::stderr()) != anstream::ColorChoice::Never;
+        // Reporting a failed write would panic once standard error is closed.
+        let layer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);
+        Ok(match self.log_format {
+            LogFormat::Text => layer.with_ansi(in_colour).with_filter(filter).boxed(),
+            LogFormat::Json => layer.json().flatten_event(true).with_filter(filter).boxed(),
+        })
+    }
+}

@@ -1,0 +1,82 @@
+//! `--json`: the API's own messages in the proto3 JSON mapping, with the proto's field names.
+
+use std::sync::LazyLock;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use prost::Message;
+use prost_reflect::{DescriptorPool, DynamicMessage, SerializeOptions};
+use serde::{Serialize, Serializer};
+
+#[derive(Args, Clone, Copy)]
+pub(crate) struct Format {
+    /// Print JSON for scripts
+    #[arg(long, global = true, help_heading = "Output")]
+    pub(crate) json: bool,
+}
+
+/// Prints a message of `cuebook.v1` as an indented document.
+pub(crate) fn json<M: Message>(message: &M) -> Result<()> {
+    json_value(&Reflected::new(message)?)
+}
+
+/// Prints a message of `cuebook.v1` on one line, for a stream of them.
+pub(crate) fn json_line<M: Message>(message: &M) -> Result<()> {
+    print(&serde_json::to_string(&Reflected::new(message)?)?)
+}
+
+/// Prints a result that is no message of the API.
+pub(crate) fn json_value(value: &impl Serialize) -> Result<()> {
+    print(&serde_json::to_string_pretty(value)?)
+}
+
+/// JSON escapes only the first 32 control characters. Escaping the rest changes no value.
+fn print(json: &str) -> Result<()> {
+    let mut text = String::with_capacity(json.len() + 1);
+    for c in json.chars() {
+        if c > '~' && super::is_unsafe(c) {
+            text.push_str(&format!("\\u{:04x}", u32::from(c)));
+        } else {
+            text.push(c);
+        }
+    }
+    text.push('\n');
+    super::bytes(text.as_bytes())
+}
+
+struct Reflected(DynamicMessage);
+
+impl Reflected {
+    fn new<M: Message>(message: &M) -> Result<Self> {
+        static API: LazyLock<DescriptorPool> = LazyLock::new(|| {
+            DescriptorPool::decode(cuebook_proto::DESCRIPTORS).expect("the build wrote valid descriptors")
+        });
+        // A generated type is named after its message.
+        let name = std::any::type_name::<M>().rsplit("::").next().unwrap_or_default();
+        let descriptor = API
+            .get_message_by_name(&format!("cuebook.v1.{name}"))
+            .with_context(|| format!("{name} is not a message of the API"))?;
+        Ok(Self(DynamicMessage::decode(descriptor, message.encode_to_vec().as_slice())?))
+    }
+}
+
+impl Serialize for Reflected {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let options = SerializeOptions::new().use_proto_field_name(true).skip_default_fields(false);
+        self.0.serialize_with_options(serializer, &options)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use cuebook_proto::v1;
+
+    use super::*;
+
+    #[test]
+    fn json_has_the_protos_field_names_and_its_empty_fields() {
+        let effects = v1::Effects { event_count: 2, ..Default::default() };
+        let json = serde_json::to_string(&Reflected::new(&effects).unwrap()).unwrap();
+        assert_eq!(json, r#"{"events":[],"event_count":2,"other_project_count":0}"#);
+    }
+}

@@ -1,0 +1,10 @@
+//! Running a local cache of the registry.
+
+use clap::Subcommand;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {}
+
+pub(crate) async fn run(command: Command) -> anyhow::Result<()> {
+    match command {}
+}
