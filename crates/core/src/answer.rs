@@ -5,10 +5,12 @@ use std::sync::{Arc, OnceLock};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use crate::compile::{Arguments, Compiled};
 use crate::compose::Graph;
 use crate::feed::{Position, Revision};
 use crate::prompt::PromptVersion;
 use crate::routing::{Assignment, Routing};
+use crate::{Limits, Result};
 
 /// How to read a reference.
 #[derive(Debug, Clone, Copy, Default)]
@@ -37,11 +39,12 @@ pub struct Prepared {
     resolved: Resolved,
     protobuf: OnceLock<Bytes>,
     json: OnceLock<Bytes>,
+    response_format: OnceLock<Option<String>>,
 }
 
 impl Prepared {
     pub fn new(resolved: Resolved) -> Self {
-        Self { resolved, protobuf: OnceLock::new(), json: OnceLock::new() }
+        Self { resolved, protobuf: OnceLock::new(), json: OnceLock::new(), response_format: OnceLock::new() }
     }
 
     /// The gRPC form, which `encode` makes on first use.
@@ -52,6 +55,16 @@ impl Prepared {
     /// The HTTP form, which `encode` makes on first use.
     pub fn json(&self, encode: impl FnOnce(&Resolved) -> Bytes) -> &Bytes {
         self.json.get_or_init(|| encode(&self.resolved))
+    }
+
+    /// Fills the placeholders and variables.
+    pub fn compile(&self, arguments: &Arguments, limits: &Limits) -> Result<Compiled> {
+        self.version.definition.compile(arguments, limits)
+    }
+
+    /// The `response_format` that the outputs make, as JSON text.
+    pub fn response_format(&self) -> Option<&str> {
+        self.response_format.get_or_init(|| self.version.definition.contract.response_format()).as_deref()
     }
 
     /// The memory to budget for this, once it holds every form.

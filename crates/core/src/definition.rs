@@ -1,11 +1,14 @@
 //! The immutable body of a version, and what makes one valid.
 
+use std::collections::HashSet;
+
+use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
-use crate::content::Content;
-use crate::contract::Contract;
+use crate::content::{Content, PromptType};
+use crate::contract::{Contract, Input, InputType};
 use crate::json::JsonText;
-use crate::{Limits, Result};
+use crate::{Limits, Result, template};
 
 /// The shape of [`Definition`] that this release writes. Each version records the one it was saved in.
 pub const SCHEMA_VERSION: i32 = 1;
@@ -46,12 +49,51 @@ impl Definition {
 
     /// The variables that a caller fills, each once, in order of appearance.
     pub fn variables(&self) -> Vec<&str> {
-        Vec::new()
+        let used = self.content.templates().into_iter().flat_map(template::scan);
+        self.without_slot(used.map(|variable| variable.name), PromptType::Text)
+    }
+
+    /// The placeholders that a caller fills, each once, in order of appearance.
+    pub fn placeholders(&self) -> Vec<&str> {
+        self.without_slot(self.content.placeholders(), PromptType::Chat)
+    }
+
+    /// The demonstrations' slot is a variable in a text prompt and a placeholder in a chat prompt.
+    pub(crate) fn slot_in(&self, prompt_type: PromptType) -> Option<&str> {
+        self.contract.demonstrations.slot.as_deref().filter(|_| self.content.prompt_type() == prompt_type)
+    }
+
+    fn without_slot<'a>(&self, names: impl Iterator<Item = &'a str>, of: PromptType) -> Vec<&'a str> {
+        let slot = self.slot_in(of);
+        names.filter(|&name| Some(name) != slot).collect::<IndexSet<_>>().into_iter().collect()
     }
 
     /// Makes the inputs of a composed definition whole: its own, then those declared by `included`
     /// (the first declaration of a name wins), then every other variable as required and untyped.
-    pub fn complete_inputs<'a>(&mut self, _included: impl IntoIterator<Item = &'a Contract>) {}
+    pub fn complete_inputs<'a>(&mut self, included: impl IntoIterator<Item = &'a Contract>) {
+        let own = std::mem::take(&mut self.contract.inputs);
+        let mut inputs: IndexMap<String, Input> =
+            own.into_iter().map(|input| (input.name.clone(), input)).collect();
+        // Demonstrations don't carry up, so a child's slot is left empty unless the caller fills it.
+        let mut slots = HashSet::new();
+        for contract in included {
+            for input in &contract.inputs {
+                if Some(input.name.as_str()) != self.slot_in(PromptType::Text) {
+                    inputs.entry(input.name.clone()).or_insert_with(|| input.clone());
+                }
+            }
+            slots.extend(contract.demonstrations.slot.as_deref());
+        }
+        let is_declared = |name: &str| {
+            let root = template::root_of(name).and_then(|root| inputs.get(root));
+            inputs.contains_key(name) || root.is_some_and(|root| root.input_type.has_members())
+        };
+        let undeclared: Vec<Input> = (self.variables().into_iter())
+            .filter(|name| !is_declared(name))
+            .map(|name| Input { required: !slots.contains(name), ..Input::new(name, InputType::Any) })
+            .collect();
+        self.contract.inputs = inputs.into_values().chain(undeclared).collect();
+    }
 
     /// About how many bytes this takes in a reply or in memory.
     pub fn size(&self) -> usize {

@@ -9,7 +9,7 @@ use crate::v1;
 /// On the wire this is a [`v1::ResolveResponse`]: protobuf reads two messages in a row as one.
 #[derive(Debug, Default)]
 pub struct ResolveReply {
-    /// The fields that are the same for every read: the prompt, its graph and its experiment.
+    /// The fields that are the same for every read: the prompt and its graph.
     pub shared: Bytes,
     pub rest: v1::ResolveResponse,
 }

@@ -1,8 +1,12 @@
 //! What a prompt says: a text, or a list of chat messages and placeholders.
 
+mod openai;
+
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::openai::members;
 use crate::json::JsonText;
+use crate::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -85,6 +89,15 @@ impl Message {
     }
 }
 
+impl Part {
+    fn template(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) | Self::Image { url: text, .. } => Some(text),
+            Self::Other(_) => None,
+        }
+    }
+}
+
 impl Content {
     pub fn empty(prompt_type: PromptType) -> Self {
         match prompt_type {
@@ -98,6 +111,16 @@ impl Content {
             Self::Text(_) => PromptType::Text,
             Self::Chat(_) => PromptType::Chat,
         }
+    }
+
+    /// Makes `text` the first message of a chat prompt.
+    pub fn prepend_system(&mut self, text: String) -> Result<()> {
+        let Self::Chat(items) = self else {
+            return Err(Error::invalid("system", "is for chat prompts: give `chat` in place of `text`"));
+        };
+        crate::text::refuse_nul("system", &text)?;
+        items.insert(0, ChatItem::Message(Message::new("system", text)));
+        Ok(())
     }
 
     pub fn items(&self) -> &[ChatItem] {
@@ -123,6 +146,18 @@ impl Content {
 
     /// The texts in which include tags count, in order.
     pub fn texts(&self) -> Vec<&str> {
+        self.strings(|part| match part {
+            Part::Text(text) => Some(text),
+            _ => None,
+        })
+    }
+
+    /// The texts in which variables count, in order: [`Content::texts`] and the URLs of images.
+    pub fn templates(&self) -> Vec<&str> {
+        self.strings(Part::template)
+    }
+
+    fn strings(&self, of_part: impl Fn(&Part) -> Option<&str>) -> Vec<&str> {
         if let Self::Text(text) = self {
             return vec![text];
         }
@@ -131,10 +166,7 @@ impl Content {
             match &message.content {
                 MessageContent::Null => {}
                 MessageContent::Text(text) => texts.push(text.as_str()),
-                MessageContent::Parts(parts) => texts.extend(parts.iter().filter_map(|part| match part {
-                    Part::Text(text) => Some(text.as_str()),
-                    _ => None,
-                })),
+                MessageContent::Parts(parts) => texts.extend(parts.iter().filter_map(&of_part)),
             }
         }
         texts
