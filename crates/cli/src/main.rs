@@ -8,6 +8,7 @@ mod connection;
 mod discovery;
 mod exit;
 mod files;
+mod input;
 mod lab;
 mod logging;
 mod output;
