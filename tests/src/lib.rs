@@ -1,1 +1,21 @@
-//! Test support.
+//! What the end-to-end tests stand on: real servers on free loopback ports, and handles to call them.
+//!
+//! Everything here panics on failure, and nothing that it starts outlives the test process.
+#![allow(clippy::unwrap_used)]
+
+mod api;
+mod cli;
+mod port;
+mod postgres;
+mod process;
+mod server;
+pub mod tools;
+mod wait;
+
+pub use api::{Api, Channel, Credentials, Watcher, reason, short};
+pub use cli::Cli;
+pub use port::Port;
+pub use postgres::{Database, Postgres};
+pub use process::{Outcome, Process, run};
+pub use server::{BOOTSTRAP_KEY, Server, ServerBuilder};
+pub use wait::{DEADLINE, eventually, within_deadline};
