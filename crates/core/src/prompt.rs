@@ -63,18 +63,60 @@ pub struct PromptVersion {
 }
 
 impl PromptVersion {
-    /// At least the bytes that this takes in a reply, for filling pages.
+    /// At least the bytes that this takes in a reply.
     pub fn size(&self) -> usize {
-        const FIXED: usize = 1024;
         let strings = self.labels.iter().map(Label::as_str).chain(self.tags.iter().map(Tag::as_str));
-        let listed = strings.chain(self.definition.variables()).chain(self.definition.content.placeholders());
+        self.own_size() + strings.map(listed_size).sum::<usize>()
+    }
+
+    /// The share of [`PromptVersion::size`] that never changes: all but the labels and tags.
+    pub fn own_size(&self) -> usize {
+        const FIXED: usize = 512;
+        const PER_MESSAGE: usize = 32;
+        let content = &self.definition.content;
+        let names = self.definition.variables().into_iter().chain(content.placeholders());
         let about = self.name.as_str().len()
             + self.author.key_name.len()
             + self.author.on_behalf_of.as_ref().map_or(0, String::len)
             + self.commit_message.as_ref().map_or(0, String::len);
-        let framing = 16 * self.definition.content.items().len();
-        FIXED + about + framing + self.definition.size() + listed.map(|text| text.len() + 4).sum::<usize>()
+        FIXED
+            + about
+            + PER_MESSAGE * content.items().len()
+            + self.definition.size()
+            + names.map(listed_size).sum::<usize>()
     }
+}
+
+fn listed_size(text: &str) -> usize {
+    text.len() + 4
+}
+
+impl Prompt {
+    /// The version that `label` is on.
+    pub fn holder(&self, label: &Label) -> Option<VersionNumber> {
+        self.labels.iter().find(|(held, _)| held == label).map(|&(_, number)| number)
+    }
+
+    /// The highest live version. A deleted prompt has none.
+    pub fn latest(&self) -> Option<VersionNumber> {
+        self.holder(&Label::latest())
+    }
+
+    /// The labels that are on version `number`.
+    pub fn labels_on(&self, number: VersionNumber) -> impl Iterator<Item = &Label> {
+        self.labels.iter().filter(move |(_, holder)| *holder == number).map(|(label, _)| label)
+    }
+}
+
+/// Which prompts to list.
+#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+pub struct PromptFilter {
+    pub folder: Option<PromptName>,
+    pub label: Option<Label>,
+    pub tag: Option<Tag>,
+    /// Words that must all be in the name or the latest content, in any case.
+    pub query: String,
+    pub show_deleted: bool,
 }
 
 /// A version that includes another prompt, directly or through others.

@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::{Error, Result};
 
 /// Refuses U+0000, which Postgres can't store and C strings cut short.
@@ -31,6 +33,11 @@ pub fn check_line(field: &str, text: &str, max_chars: usize) -> Result<()> {
         Some(c) => Err(Error::invalid(field, format!("has the control character U+{:04X}", u32::from(c)))),
         None => Ok(()),
     }
+}
+
+/// The form in which searches compare text, whatever the database's locale.
+pub fn fold_for_search(text: &str) -> String {
+    text.nfc().flat_map(char::to_lowercase).collect()
 }
 
 /// A user's text for an error message or a log: quoted, cut short, with control characters escaped.

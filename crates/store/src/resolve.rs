@@ -1,0 +1,134 @@
+//! The read path: a version and all that it includes, from one snapshot, in one round trip.
+
+use std::collections::HashMap;
+
+use cuebook_core::compose::Included;
+use cuebook_core::feed::Position;
+use cuebook_core::prompt::PromptVersion;
+use cuebook_core::reference::Target;
+use cuebook_core::routing::{Arm, Routing};
+use cuebook_core::{Label, PromptName, Result, VersionNumber};
+use tokio_postgres::Row;
+use uuid::Uuid;
+
+use crate::rows::{RowExt, selector_params};
+use crate::versions::{body_from, version_from};
+use crate::{Store, Tenant};
+
+pub struct Reading {
+    /// The snapshot's place in the change log.
+    pub head: Position,
+    /// The name's last event in any project of the organization.
+    pub changed: Position,
+    pub found: Found,
+}
+
+pub enum Found {
+    NoPrompt,
+    /// The prompt has no such label or live version, but it has these labels.
+    NoVersion(Vec<Label>),
+    Version {
+        version: Box<PromptVersion>,
+        included: HashMap<Target, Included>,
+        routing: Option<Routing>,
+    },
+}
+
+const LAST_CHANGE: &str = "SELECT revision, token FROM names WHERE organization_id = $1 AND name = $2 ORDER BY revision DESC LIMIT 1";
+
+impl Store {
+    /// Reads a target and, unless `raw`, everything below it. None if the organization is gone.
+    pub async fn resolve(&self, tenant: Tenant, target: &Target, raw: bool) -> Result<Option<Reading>> {
+        // No name recurs below itself, so the row with the name that was asked for is the root.
+        let sql = format!(
+            r#"
+            WITH RECURSIVE targets (name, label, number, prompt_id, version_id) AS (
+                SELECT $2::text COLLATE "C", $4::text COLLATE "C", $5::integer, b.* FROM bind($1, $3, $2, $4, $5) b
+                UNION
+                SELECT i.name, i.label, i.number, b.* FROM targets t
+                CROSS JOIN LATERAL (SELECT * FROM includes WHERE version_id = t.version_id OFFSET 0) i
+                CROSS JOIN LATERAL (SELECT * FROM bind($1, $3, i.name, i.label, i.number) OFFSET 0) b
+                WHERE NOT $6
+            )
+            SELECT o.revision AS head, o.token AS head_token, n.revision AS changed, n.token AS changed_token,
+                t.name AS target, t.label AS target_label, t.number AS target_number,
+                ARRAY(SELECT label FROM labels WHERE prompt_id = t.prompt_id AND t.version_id IS NULL ORDER BY label) AS other_labels,
+                v.id, v.prompt_id, v.project_id, v.name, v.number, v.schema_version, v.body, v.author, v.on_behalf_of,
+                v.commit_message, v.rolled_back_from, v.created_at, v.updated_at, v.deleted_at, v.purged_at,
+                v.shared, v.tags, v.etag, v.labels,
+                CASE WHEN t.name = $2 THEN v.config END AS config, CASE WHEN t.name = $2 THEN v.metadata END AS metadata,
+                x.id AS experiment, x.arm_versions, x.arm_weights, x.ends_at
+            FROM organizations o
+            LEFT JOIN ({LAST_CHANGE}) n ON true
+            LEFT JOIN targets t ON true
+            LEFT JOIN LATERAL (SELECT * FROM version_rows WHERE id = t.version_id OFFSET 0) v ON true
+            LEFT JOIN LATERAL (
+                SELECT * FROM experiments
+                WHERE t.name = $2 AND prompt_id = t.prompt_id AND label = $4 AND project_id = $3 AND stopped_at IS NULL OFFSET 0
+            ) x ON true
+            WHERE o.id = $1"#
+        );
+        let name = target.name.as_str();
+        let (label, number) = selector_params(&target.selector);
+        let rows =
+            self.query(&sql, &[&tenant.organization, &name, &tenant.project, &label, &number, &raw]).await?;
+        let Some(first) = rows.first() else { return Ok(None) };
+
+        let is_root = |row: &&Row| row.get::<_, Option<&str>>("target") == Some(name);
+        let is_bound = |row: &&Row| row.get::<_, Option<Uuid>>("id").is_some();
+        let found = match rows.iter().find(is_root) {
+            None => Found::NoPrompt,
+            Some(root) if !is_bound(&root) => Found::NoVersion(root.parsed_list("other_labels")?),
+            Some(root) => Found::Version {
+                version: Box::new(version_from(root)?),
+                included: rows
+                    .iter()
+                    .filter(|row| !is_root(row))
+                    .filter(is_bound)
+                    .map(included_from)
+                    .collect::<Result<_>>()?,
+                routing: routing_from(root)?,
+            },
+        };
+        Ok(Some(Reading {
+            head: first.position("head", "head_token"),
+            changed: first.position("changed", "changed_token"),
+            found,
+        }))
+    }
+
+    /// The name's last event in any project of the organization.
+    pub async fn last_change(&self, organization: Uuid, name: &PromptName) -> Result<Position> {
+        let row = self.query_opt(LAST_CHANGE, &[&organization, &name.as_str()]).await?;
+        Ok(row.map(|row| row.position("revision", "token")).unwrap_or_default())
+    }
+
+    /// The name and number of any version of the organization, deleted or not.
+    pub async fn locate(&self, organization: Uuid, id: Uuid) -> Result<Option<Target>> {
+        let sql = "
+            SELECT v.name, v.number FROM versions v JOIN projects p ON p.id = v.project_id
+            WHERE v.id = $2 AND p.organization_id = $1";
+        let row = self.query_opt(sql, &[&organization, &id]).await?;
+        row.map(|row| Ok(Target::version(row.parsed("name")?, row.number("number")?))).transpose()
+    }
+}
+
+fn included_from(row: &Row) -> Result<(Target, Included)> {
+    let target =
+        Target { name: row.parsed("target")?, selector: row.selector("target_label", "target_number")? };
+    Ok((target, Included { id: row.get("id"), number: row.number("number")?, definition: body_from(row)? }))
+}
+
+fn routing_from(row: &Row) -> Result<Option<Routing>> {
+    let Some(experiment_id) = row.get("experiment") else { return Ok(None) };
+    let arms = row.get::<_, Vec<i32>>("arm_versions").into_iter().zip(row.get::<_, Vec<i32>>("arm_weights"));
+    let arms = arms.map(|(number, weight)| {
+        Ok(Arm { version: VersionNumber::new(number)?, weight: weight.unsigned_abs() })
+    });
+    Ok(Some(Routing {
+        experiment_id,
+        label: row.parsed("target_label")?,
+        arms: arms.collect::<Result<_>>()?,
+        ends_at: row.get("ends_at"),
+    }))
+}
