@@ -1,1 +1,135 @@
-//! Redis.
+//! The Redis tier: answers that one replica has read, kept for the others.
+//!
+//! Everything here is best effort, and no failure reaches a caller. Values are opaque: whoever
+//! reads one must check that it is current, since a late fill or a Redis that was away can leave
+//! an old one behind.
+
+mod keys;
+mod link;
+mod scripts;
+mod settings;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use cuebook_core::{Error, PromptName, Result};
+use fred::prelude::{FromValue, LuaInterface, Value};
+use futures_util::future::try_join_all;
+use uuid::Uuid;
+
+pub use self::keys::Key;
+use self::keys::NameKeys;
+use self::link::Link;
+pub use self::settings::{Settings, check_url};
+
+/// How long the lock of a writer that has died keeps a name out of Redis.
+const LOCK_TTL: Duration = Duration::from_secs(30);
+
+/// How many names' commands are sent together, under one timeout.
+const BATCH: usize = 100;
+
+#[derive(Clone)]
+pub struct Redis {
+    link: Arc<Link>,
+    database: Uuid,
+    ttl: Duration,
+}
+
+/// Names that are being written. Unless it is given to [`Redis::unlock`], it lapses after 30 s.
+#[derive(Debug)]
+#[must_use]
+pub struct Lock {
+    organization: Uuid,
+    names: Vec<PromptName>,
+    holder: String,
+}
+
+impl Redis {
+    /// Returns at once and connects in the background, so it fails only on a wrong URL.
+    pub fn connect(settings: &Settings, database_id: Uuid) -> Result<Self> {
+        let config =
+            settings::parse_url(&settings.url).map_err(|cause| Error::invalid("redis_url", cause))?;
+        let link = Link::open(config, keys::probe(database_id), settings.timeout);
+        Ok(Self { link: Arc::new(link), database: database_id, ttl: settings.ttl })
+    }
+
+    /// Reads a value and extends its life. None if it is missing, its name is locked, or Redis fails.
+    #[tracing::instrument(name = "redis.get", skip_all)]
+    pub async fn get(&self, key: &Key) -> Option<Bytes> {
+        self.on_entry(scripts::GET, key, vec![millis(self.ttl)]).await.flatten()
+    }
+
+    /// Stores a value, unless its name is locked.
+    #[tracing::instrument(name = "redis.put", skip_all)]
+    pub async fn put(&self, key: &Key, value: Bytes) {
+        self.on_entry::<Value>(scripts::PUT, key, vec![millis(self.ttl), Value::Bytes(value)]).await;
+    }
+
+    /// Makes readers of `names` bypass Redis. It never waits for another writer.
+    #[tracing::instrument(name = "redis.lock", skip_all)]
+    pub async fn lock(&self, organization: Uuid, names: &[PromptName]) -> Lock {
+        let holder = Uuid::new_v4().to_string();
+        self.on_names(scripts::LOCK, organization, names, &[holder.as_str().into(), millis(LOCK_TTL)]).await;
+        Lock { organization, names: names.to_vec(), holder }
+    }
+
+    /// Deletes every value of `names`. False if some may be left.
+    #[tracing::instrument(name = "redis.clear", skip_all)]
+    pub async fn clear(&self, organization: Uuid, names: &[PromptName]) -> bool {
+        self.on_names(scripts::CLEAR, organization, names, &[]).await
+    }
+
+    /// Unlocks the names that no later writer has locked.
+    #[tracing::instrument(name = "redis.unlock", skip_all)]
+    pub async fn unlock(&self, lock: Lock) {
+        self.on_names(scripts::UNLOCK, lock.organization, &lock.names, &[lock.holder.into()]).await;
+    }
+
+    /// Disconnects for good. Later calls act as if Redis were down.
+    pub async fn close(&self) {
+        self.link.close();
+    }
+
+    async fn on_entry<T: FromValue>(
+        &self,
+        script: &'static str,
+        key: &Key,
+        arguments: Vec<Value>,
+    ) -> Option<T> {
+        let keys = NameKeys::new(self.database, key.organization, &key.target.name);
+        let keys = vec![keys.lock(), keys.index(), keys.entry(key)];
+        self.link.call(|client| async move { client.eval(script, keys, arguments).await }).await
+    }
+
+    /// Runs `script` for each name, and gives up at the first failure.
+    async fn on_names(
+        &self,
+        script: &'static str,
+        organization: Uuid,
+        names: &[PromptName],
+        arguments: &[Value],
+    ) -> bool {
+        for batch in names.chunks(BATCH) {
+            let replies = self.link.call(|client| async move {
+                let mut commands = Vec::new();
+                for name in batch {
+                    let keys = NameKeys::new(self.database, organization, name);
+                    let keys = vec![keys.lock(), keys.index()];
+                    commands.push(client.eval::<Value, _, _, _>(script, keys, arguments.to_vec()));
+                }
+                try_join_all(commands).await
+            });
+            if replies.await.is_none() {
+                return false;
+            }
+        }
+        true
+    }
+}
+
+/// Redis refuses a TTL of zero, and one that overflows its clock.
+fn millis(ttl: Duration) -> Value {
+    const CENTURY: i64 = 100 * 365 * 24 * 3600 * 1000;
+    Value::Integer(i64::try_from(ttl.as_millis()).unwrap_or(CENTURY).clamp(1, CENTURY))
+}
