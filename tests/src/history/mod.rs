@@ -1,0 +1,169 @@
+//! What everyone saw during a fault test, and the checkers that judge it.
+//!
+//! The truth is the change log, read straight from Postgres. Each revision names the write that
+//! made it, so replaying those writes on a model says what any read at that revision must return.
+
+mod checks;
+#[cfg(test)]
+mod example;
+mod model;
+
+use serde::Serialize;
+
+pub use self::checks::{Violation, check};
+pub use self::model::Model;
+
+/// A logical time, which orders what the test process has seen.
+pub type Tick = u64;
+
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct History {
+    /// Each restore of the database ends one timeline and begins the next.
+    pub timelines: Vec<Timeline>,
+    /// A write's id is its place here.
+    pub writes: Vec<Write>,
+    pub reads: Vec<Read>,
+    pub streams: Vec<Stream>,
+    pub settlements: Vec<Settlement>,
+}
+
+/// The change log as the database held it, from its beginning.
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct Timeline {
+    /// Indexed by revision.
+    pub log: Vec<Commit>,
+    /// When a restore discarded it.
+    pub ended: Option<Tick>,
+}
+
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct Commit {
+    pub token: i64,
+    pub write: Option<usize>,
+    pub events: Vec<Event>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct Event {
+    pub revision: usize,
+    pub name: String,
+    pub version: Option<i32>,
+    /// `created`, `updated` or `deleted`.
+    pub kind: String,
+    pub labels_added: Vec<String>,
+    pub labels_removed: Vec<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub struct Position {
+    pub revision: usize,
+    pub token: i64,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Write {
+    pub started: Tick,
+    pub name: String,
+    pub change: Change,
+    /// None if it failed, or if its fate is unknown.
+    pub acknowledged: Option<Acknowledgement>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub enum Change {
+    /// Saves a version whose text is `words`, then the `production` version of each of `includes`.
+    Create {
+        words: String,
+        includes: Vec<String>,
+        deploy: bool,
+    },
+    /// Moves `production` to a version.
+    Deploy(i32),
+    /// Takes `production` off a version.
+    Withdraw(i32),
+    Delete,
+}
+
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct Acknowledgement {
+    pub revision: usize,
+    /// False if the write found nothing to change, and so made no revision.
+    pub changed: bool,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Read {
+    /// The replica, sidecar or client that answered. After a restart it is another process.
+    pub process: String,
+    pub started: Tick,
+    pub ended: Tick,
+    pub name: String,
+    pub label: String,
+    pub min_revision: usize,
+    /// A write that this same replica had acknowledged before the read began.
+    pub own_write: Option<usize>,
+    /// The answer, or the error unless that was NOT_FOUND.
+    pub outcome: Result<Answer, String>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Answer {
+    /// None is NOT_FOUND.
+    pub found: Option<Found>,
+    pub position: Position,
+    pub stale: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Found {
+    pub version: i32,
+    pub text: String,
+}
+
+/// One `Watch` call.
+#[derive(Debug, Clone, Serialize)]
+pub struct Stream {
+    pub process: String,
+    pub opened: Tick,
+    pub after: Position,
+    /// Empty for all names.
+    pub names: Vec<String>,
+    pub messages: Vec<Message>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Message {
+    pub received: Tick,
+    pub position: Position,
+    pub events: Vec<Event>,
+    pub more: bool,
+    pub reset: bool,
+}
+
+/// What every cache and watcher held once faults and writes had stopped, and they had had time.
+#[derive(Debug, Clone, Serialize)]
+pub struct Settlement {
+    pub at: Tick,
+    pub timeline: usize,
+    pub head: usize,
+    pub reads: Vec<Read>,
+    pub cursors: Vec<Position>,
+}
+
+impl Timeline {
+    pub fn holds(&self, position: Position) -> bool {
+        self.log.get(position.revision).is_some_and(|commit| commit.token == position.token)
+    }
+
+    pub fn position(&self, revision: usize) -> Position {
+        Position { revision, token: self.log[revision].token }
+    }
+
+    pub fn head(&self) -> usize {
+        self.log.len() - 1
+    }
+
+    fn ended_before(&self, tick: Tick) -> bool {
+        self.ended.is_some_and(|ended| ended < tick)
+    }
+}
