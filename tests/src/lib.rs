@@ -5,9 +5,12 @@
 
 mod api;
 mod cli;
+pub mod history;
 mod port;
 mod postgres;
 mod process;
+mod proxy;
+mod redis;
 mod server;
 pub mod tools;
 mod wait;
@@ -17,5 +20,7 @@ pub use cli::Cli;
 pub use port::Port;
 pub use postgres::{Database, Postgres};
 pub use process::{Outcome, Process, run};
+pub use proxy::Proxy;
+pub use redis::{Redis, RedisNode};
 pub use server::{BOOTSTRAP_KEY, Server, ServerBuilder};
 pub use wait::{DEADLINE, eventually, within_deadline};
