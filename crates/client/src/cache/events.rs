@@ -1,0 +1,197 @@
+//! What the feed does to the cache: events, new streams, resets and refusals.
+
+use std::collections::HashSet;
+use std::sync::atomic::Ordering;
+use std::time::Instant;
+
+use cuebook_core::feed::{Cause, Event, EventType, FeedMessage, Position, Revision};
+use cuebook_core::reference::Target;
+use cuebook_core::{Error, Label, PromptName};
+use uuid::Uuid;
+
+use super::log::Log;
+use super::slot::{Entry, Key};
+use super::state::{Link, State};
+use crate::upstream::Batch;
+
+/// The labels that some version gained, by revision and name. These moved; they were not removed.
+type Gained<'a> = HashSet<(Revision, &'a PromptName, &'a Label)>;
+
+impl State {
+    /// Applies whole revisions and logs them in one step, so no watcher hears of what is still cached.
+    pub(super) fn apply(&mut self, batch: Batch) {
+        let FeedMessage { position, head, reset, .. } = batch.last;
+        match self.cursor {
+            Some(before) if !reset && !self.contradicts(position) => {
+                let gained: Gained = batch
+                    .events()
+                    .flat_map(|event| {
+                        event.labels_added.iter().map(|label| (event.revision, &event.name, label))
+                    })
+                    .collect();
+                for event in batch.events() {
+                    self.void(event, before, &gained);
+                    self.follow_labels(event);
+                    if let (Cause::Purge, Some((_, id))) = (event.cause, event.version) {
+                        self.purge(id);
+                    }
+                    self.edits += 1;
+                }
+                self.log.push(batch);
+                self.evict();
+            }
+            _ => {
+                if self.cursor.is_some() || reset || self.contradicts(position) {
+                    self.flush();
+                }
+                self.log = Log::after(position);
+                self.edits += 1;
+            }
+        }
+        self.cursor = Some(position);
+        self.head = head;
+        self.heard_at = Some(Instant::now());
+        self.beats += 1;
+        if position.revision >= head {
+            self.link = Link::Live;
+        }
+    }
+
+    fn void(&mut self, event: &Event, before: Position, gained: &Gained<'_>) {
+        if !self.slots.contains_key(&event.name) {
+            return;
+        }
+        let refresh = self.edit(&event.name, |slot| {
+            slot.changed = event.revision;
+            let mut refresh = Vec::new();
+            for entry in &mut slot.entries {
+                if entry.reply.as_ref().is_some_and(|reply| reply.position.revision >= event.revision) {
+                    continue;
+                }
+                if let Some(reply) = entry.reply.as_mut().filter(|_| entry.current)
+                    && reply.position.revision < before.revision
+                {
+                    reply.position = before;
+                }
+                let in_use = entry.is_in_use();
+                if in_use {
+                    refresh.push(key(&event.name, entry));
+                }
+                // Old numbers and missing labels pile up, so each must be read again to stay in use.
+                if entry.selector.label().is_none()
+                    || entry.reply.as_ref().is_some_and(|reply| reply.outcome.is_err())
+                {
+                    entry.used.store(false, Ordering::Relaxed);
+                }
+                // Nothing would replace an unused text, and a later purge of its parts may go unheard.
+                let forsaken = !in_use && entry.prompt().is_some_and(|prompt| included(prompt).count() > 1);
+                if forsaken || !outlives(entry, event, gained) {
+                    entry.discard();
+                }
+                entry.current = false;
+                entry.failure = None;
+            }
+            refresh
+        });
+        self.wanted.extend(refresh);
+    }
+
+    /// Preloads the labels that an event brought.
+    fn follow_labels(&mut self, event: &Event) {
+        for label in &event.labels_added {
+            if self.preload.covers(label) {
+                self.want(Key { target: Target::label(event.name.clone(), label.clone()), raw: false }, true);
+            }
+        }
+        // Such as a prompt that another project shared: the event does not say which labels it has.
+        let untold =
+            event.version.is_none() && matches!(event.event_type, EventType::Created | EventType::Unknown);
+        self.must_list |= untold && self.preload.is_on();
+    }
+
+    /// Drops every text that has the version in it.
+    fn purge(&mut self, id: Uuid) {
+        self.revise(|entry| {
+            if entry
+                .prompt()
+                .is_some_and(|prompt| prompt.version.id == id || included(prompt).any(|part| part == id))
+            {
+                entry.discard();
+            }
+        });
+    }
+
+    /// A new stream has opened. Its first message follows.
+    pub(super) fn reconnect(&mut self) {
+        self.epoch += 1;
+        self.link = Link::CatchingUp;
+        let cursor = self.cursor;
+        self.revise(|entry| {
+            entry.failure = None;
+            // The feed vouches only for its own history, which a reply from beyond it may not share.
+            let vouched =
+                |position: Position| cursor.is_some_and(|cursor| position.revision <= cursor.revision);
+            entry.current &= entry.reply.as_ref().is_some_and(|reply| vouched(reply.position));
+        });
+    }
+
+    pub(super) fn refuse(&mut self, error: Error) {
+        if !matches!(self.link, Link::Refused(_)) {
+            self.flush();
+            self.cursor = None;
+        }
+        self.link = Link::Refused(error);
+    }
+
+    /// Forgets every answer and every revision, but not which entries are in use.
+    fn flush(&mut self) {
+        self.revise(|entry| {
+            entry.discard();
+            entry.failure = None;
+        });
+        for slot in self.slots.values_mut() {
+            slot.changed = Revision::default();
+            slot.served = Revision::default();
+        }
+        self.ids.clear();
+        self.furthest = None;
+        self.must_list = self.preload.is_on();
+        self.epoch += 1;
+        self.resets += 1;
+        self.edits += 1;
+    }
+
+    /// Changes every entry, then has those in use that are not current refreshed.
+    fn revise(&mut self, mut change: impl FnMut(&mut Entry)) {
+        self.weight = 0;
+        for (name, slot) in &mut self.slots {
+            for entry in &mut slot.entries {
+                change(entry);
+                self.weight += entry.weight();
+                if !entry.current && entry.is_in_use() {
+                    self.wanted.insert(key(name, entry));
+                }
+            }
+        }
+    }
+}
+
+/// Whether an outage may still be served the entry's old text: not if it was deleted or unlabelled.
+fn outlives(entry: &Entry, event: &Event, gained: &Gained<'_>) -> bool {
+    let Some(prompt) = entry.prompt() else { return false };
+    let deleted =
+        event.event_type == EventType::Deleted && event.version.is_none_or(|(_, id)| id == prompt.version.id);
+    let unlabelled = entry.selector.label().is_some_and(|label| {
+        event.labels_removed.contains(label) && !gained.contains(&(event.revision, &event.name, label))
+    });
+    !deleted && !unlabelled
+}
+
+/// The versions that make up a composed text, the root too.
+fn included(prompt: &cuebook_core::answer::Resolved) -> impl Iterator<Item = Uuid> + '_ {
+    prompt.graph.iter().flat_map(|graph| graph.nodes.iter().map(|node| node.id))
+}
+
+pub(super) fn key(name: &PromptName, entry: &Entry) -> Key {
+    Key { target: Target { name: name.clone(), selector: entry.selector.clone() }, raw: entry.raw }
+}

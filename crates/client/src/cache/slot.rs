@@ -1,0 +1,194 @@
+//! What the cache holds of one name. A change to a name concerns all of it.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use cuebook_core::answer::{Prepared, Resolved};
+use cuebook_core::feed::{Position, Revision};
+use cuebook_core::reference::Target;
+use cuebook_core::{Error, Result, Selector, VersionNumber};
+
+use super::load::Load;
+
+/// What one entry answers.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Key {
+    pub target: Target,
+    pub raw: bool,
+}
+
+/// A [`Selector`] that borrows its label, so that a hit allocates nothing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Pick<'a> {
+    Label(&'a str),
+    Version(i32),
+}
+
+impl<'a> From<&'a Selector> for Pick<'a> {
+    fn from(selector: &'a Selector) -> Self {
+        match selector {
+            Selector::Label(label) => Self::Label(label.as_str()),
+            Selector::Version(number) => Self::Version(number.get()),
+        }
+    }
+}
+
+/// The registry's answer, and when it was true.
+#[derive(Debug, Clone)]
+pub(crate) struct Reply {
+    /// The error is NOT_FOUND.
+    pub(crate) outcome: Result<Arc<Prepared>>,
+    pub(crate) position: Position,
+    /// The server that answered was itself cut off.
+    pub(crate) stale: bool,
+    pub(crate) weight: usize,
+}
+
+impl Reply {
+    pub(crate) fn new(outcome: Result<Arc<Prepared>>, position: Position, stale: bool) -> Self {
+        let weight = outcome.as_ref().map_or_else(|error| error.message().len(), |prompt| prompt.weight());
+        Self { outcome, position, stale, weight }
+    }
+
+    pub(super) fn prompt(&self) -> Option<&Arc<Prepared>> {
+        self.outcome.as_ref().ok()
+    }
+}
+
+/// Why the last load of an entry brought no current answer.
+#[derive(Debug, Clone)]
+pub(super) struct Failure {
+    pub(super) error: Error,
+    /// It took the whole timeout, which the next reader should not have to wait again.
+    pub(super) slow: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct Entry {
+    pub(super) selector: Selector,
+    pub(super) raw: bool,
+    pub(super) reply: Option<Reply>,
+    /// No event has voided the reply. A void one is kept only for an outage.
+    pub(super) current: bool,
+    pub(super) failure: Option<Failure>,
+    /// Preloaded: always refreshed, and evicted last.
+    pub(super) pinned: bool,
+    pub(super) used: AtomicBool,
+}
+
+impl Entry {
+    pub(super) fn prompt(&self) -> Option<&Arc<Prepared>> {
+        self.reply.as_ref()?.prompt()
+    }
+
+    pub(super) fn touch(&self) {
+        // Reading first keeps the line shared between the cores that hit this entry.
+        if !self.used.load(Ordering::Relaxed) {
+            self.used.store(true, Ordering::Relaxed);
+        }
+    }
+
+    pub(super) fn is_in_use(&self) -> bool {
+        self.pinned || self.used.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn discard(&mut self) {
+        self.reply = None;
+        self.current = false;
+    }
+
+    /// The versions that the experiment on this entry's label serves.
+    pub(super) fn arms(&self) -> impl Iterator<Item = VersionNumber> + '_ {
+        let routing = self.prompt().and_then(|prompt| prompt.routing.as_ref());
+        routing.into_iter().flat_map(|routing| routing.arms.iter().map(|arm| arm.version))
+    }
+
+    pub(super) fn weight(&self) -> usize {
+        const FIXED: usize = 1024;
+        FIXED + self.reply.as_ref().map_or(0, |reply| reply.weight)
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Slot {
+    /// Sorted by selector.
+    pub(super) entries: Vec<Entry>,
+    /// While there are any, the slot is not evicted, so that it hears the events that void them.
+    pub(super) loads: Vec<Load>,
+    /// The name's last event. A reply from before it is void.
+    pub(super) changed: Revision,
+    /// The latest reply for any selector. Serving one from before it could take the name back.
+    pub(super) served: Revision,
+}
+
+impl Slot {
+    fn search(&self, pick: Pick<'_>, raw: bool) -> Result<usize, usize> {
+        self.entries.binary_search_by(|entry| (Pick::from(&entry.selector), entry.raw).cmp(&(pick, raw)))
+    }
+
+    pub(super) fn get(&self, pick: Pick<'_>, raw: bool) -> Option<&Entry> {
+        self.search(pick, raw).ok().map(|index| &self.entries[index])
+    }
+
+    /// The entry, made empty if there is none.
+    pub(super) fn entry(&mut self, selector: &Selector, raw: bool) -> &mut Entry {
+        let index = self.search(selector.into(), raw).unwrap_or_else(|index| {
+            let entry = Entry {
+                selector: selector.clone(),
+                raw,
+                reply: None,
+                current: false,
+                failure: None,
+                pinned: false,
+                used: AtomicBool::new(false),
+            };
+            self.entries.insert(index, entry);
+            index
+        });
+        &mut self.entries[index]
+    }
+
+    /// Keeps the reply, unless the entry has a later one.
+    pub(super) fn hold(&mut self, key: &Key, mut reply: Reply, current: bool) {
+        if let Ok(prompt) = &mut reply.outcome
+            && let Some(same) =
+                self.entries.iter().filter_map(Entry::prompt).find(|held| Resolved::eq(held, prompt))
+        {
+            // Labels mostly sit on few versions, so their entries share one copy.
+            *prompt = same.clone();
+        }
+        let entry = self.entry(&key.target.selector, key.raw);
+        if entry.reply.as_ref().is_none_or(|held| held.position.revision <= reply.position.revision) {
+            entry.reply = Some(reply);
+            entry.current = current;
+        }
+    }
+
+    /// Answers a version's number from an entry that holds that version under a label.
+    pub(super) fn borrow_from_label(&mut self, key: &Key) {
+        let Selector::Version(number) = key.target.selector else { return };
+        if self.get((&key.target.selector).into(), key.raw).is_some_and(|entry| entry.reply.is_some()) {
+            return;
+        }
+        let holds = |entry: &&Entry| {
+            entry.raw == key.raw && entry.prompt().is_some_and(|prompt| prompt.version.number == number)
+        };
+        let Some(Entry { reply: Some(reply), current, .. }) =
+            self.entries.iter().filter(holds).max_by_key(|entry| entry.current)
+        else {
+            return;
+        };
+        let (mut reply, current) = (reply.clone(), *current);
+        if let Ok(prompt) = &mut reply.outcome
+            && prompt.routing.is_some()
+        {
+            let unrouted = Resolved { routing: None, ..Resolved::clone(prompt) };
+            *prompt = Arc::new(Prepared::new(unrouted));
+        }
+        self.hold(key, reply, current);
+    }
+
+    pub(super) fn weight(&self) -> usize {
+        self.entries.iter().map(Entry::weight).sum()
+    }
+}

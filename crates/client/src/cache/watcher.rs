@@ -1,0 +1,129 @@
+//! The feed as the cache passes it on: an event comes only after the cache has dropped its name.
+
+use std::sync::Arc;
+
+use cuebook_core::Result;
+use cuebook_core::feed::{FeedMessage, Position, WatchOptions};
+use tokio::sync::watch;
+
+use super::state::State;
+use super::{Cache, closed};
+use crate::upstream::{Batch, Feed};
+
+/// Serves one watch from the cache's log or, for a cursor that is not in it, from the registry.
+pub struct Watcher {
+    cache: Arc<Cache>,
+    changes: watch::Receiver<()>,
+    /// Its cursor moves on as messages are handed out.
+    options: WatchOptions,
+    /// The cursor is known to be in the cache's history, so its token needs no check.
+    verified: bool,
+    resets: u64,
+    /// The cache's last beat that was passed on.
+    beat: Option<u64>,
+    /// The first message of a watch from the head.
+    opening: Option<FeedMessage>,
+    relay: Option<Feed>,
+    /// From the registry, and held back until the cache has got as far.
+    relayed: Option<Batch>,
+}
+
+enum Step {
+    Send(Vec<FeedMessage>),
+    Relay,
+    Wait,
+}
+
+impl Watcher {
+    /// A watch with no cursor starts where the cache is at this call.
+    pub fn new(cache: Arc<Cache>, options: WatchOptions) -> Self {
+        let changes = cache.changes.subscribe();
+        let mut watcher = Self {
+            cache: cache.clone(),
+            changes,
+            options,
+            verified: false,
+            resets: 0,
+            beat: None,
+            opening: None,
+            relay: None,
+            relayed: None,
+        };
+        let state = cache.state.read();
+        watcher.resets = state.resets;
+        if let (None, Some(position)) = (watcher.options.after, state.cursor) {
+            watcher.opening = Some(FeedMessage { position, head: state.head, ..FeedMessage::default() });
+            watcher.advance(position, &state);
+        }
+        watcher
+    }
+
+    /// One message or more, ending on a whole revision. After an error, it goes on from where it was.
+    pub async fn next(&mut self) -> Result<Vec<FeedMessage>> {
+        let cache = self.cache.clone();
+        cache.stop.run_until_cancelled(self.wait(&cache)).await.unwrap_or_else(|| Err(closed()))
+    }
+
+    async fn wait(&mut self, cache: &Cache) -> Result<Vec<FeedMessage>> {
+        loop {
+            self.changes.mark_unchanged();
+            let step = self.step(&cache.state.read())?;
+            match step {
+                Step::Send(messages) => return Ok(messages),
+                Step::Wait => self.changes.changed().await.map_err(|_| closed())?,
+                Step::Relay => {
+                    let mut feed = match self.relay.take() {
+                        Some(feed) => feed,
+                        None => cache.upstream.watch(&self.options).await?,
+                    };
+                    self.relayed = Some(feed.next().await?);
+                    self.relay = Some(feed);
+                }
+            }
+        }
+    }
+
+    fn step(&mut self, state: &State) -> Result<Step> {
+        state.check_access()?;
+        if let Some(opening) = self.opening.take() {
+            return Ok(Step::Send(vec![opening]));
+        }
+        let Some(cursor) = state.cursor else { return Ok(Step::Wait) };
+        let reset = self.resets != state.resets;
+        let Some(after) = self.options.after.filter(|_| !reset) else {
+            let position = state.log.base();
+            (self.resets, self.relay, self.relayed) = (state.resets, None, None);
+            self.advance(position, state);
+            return Ok(Step::Send(vec![FeedMessage {
+                position,
+                reset,
+                head: state.head,
+                ..FeedMessage::default()
+            }]));
+        };
+        if self.relayed.is_some() {
+            let Some(batch) = self.relayed.take_if(|batch| batch.last.position.revision <= cursor.revision)
+            else {
+                return Ok(Step::Wait);
+            };
+            self.advance(batch.last.position, state);
+            return Ok(Step::Send(batch.messages().cloned().collect()));
+        }
+        if !state.log.covers(after, self.options.token.filter(|_| !self.verified)) {
+            return Ok(Step::Relay);
+        }
+        self.relay = None;
+        if after == cursor.revision && self.beat == Some(state.beats) {
+            return Ok(Step::Wait);
+        }
+        self.advance(cursor, state);
+        Ok(Step::Send(state.log.since(after, &self.options.filter, state.head)))
+    }
+
+    fn advance(&mut self, position: Position, state: &State) {
+        self.options.after = Some(position.revision);
+        self.options.token = Some(position.token);
+        self.verified = true;
+        self.beat = Some(state.beats);
+    }
+}
