@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::compile::{Arguments, Compiled};
+use crate::compile::{Arguments, Compiled, Plan};
 use crate::compose::Graph;
 use crate::feed::{Position, Revision};
 use crate::prompt::PromptVersion;
@@ -39,12 +39,12 @@ pub struct Prepared {
     resolved: Resolved,
     protobuf: OnceLock<Bytes>,
     json: OnceLock<Bytes>,
-    response_format: OnceLock<Option<String>>,
+    plan: OnceLock<Plan>,
 }
 
 impl Prepared {
     pub fn new(resolved: Resolved) -> Self {
-        Self { resolved, protobuf: OnceLock::new(), json: OnceLock::new(), response_format: OnceLock::new() }
+        Self { resolved, protobuf: OnceLock::new(), json: OnceLock::new(), plan: OnceLock::new() }
     }
 
     /// The gRPC form, which `encode` makes on first use.
@@ -59,12 +59,16 @@ impl Prepared {
 
     /// Fills the placeholders and variables.
     pub fn compile(&self, arguments: &Arguments, limits: &Limits) -> Result<Compiled> {
-        self.version.definition.compile(arguments, limits)
+        self.plan().compile(&self.version.definition, arguments, limits)
     }
 
     /// The `response_format` that the outputs make, as JSON text.
     pub fn response_format(&self) -> Option<&str> {
-        self.response_format.get_or_init(|| self.version.definition.contract.response_format()).as_deref()
+        self.plan().response_format()
+    }
+
+    fn plan(&self) -> &Plan {
+        self.plan.get_or_init(|| Plan::of(&self.version.definition))
     }
 
     /// The memory to budget for this, once it holds every form.

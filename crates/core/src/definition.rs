@@ -5,9 +5,11 @@ use std::collections::HashSet;
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
-use crate::content::{Content, PromptType};
+use crate::content::{ChatItem, Content, PromptType};
 use crate::contract::{Contract, Input, InputType};
+use crate::error::Violations;
 use crate::json::JsonText;
+use crate::text::quote;
 use crate::{Limits, Result, template};
 
 /// The shape of [`Definition`] that this release writes. Each version records the one it was saved in.
@@ -43,8 +45,46 @@ impl Definition {
 
     /// Checks all that can be checked without looking at other prompts, and reports every wrong field.
     pub fn validate(&self, limits: &Limits) -> Result<()> {
-        self.config.check("config_json", limits)?;
-        self.metadata.check("metadata_json", limits)
+        let mut violations = Violations::default();
+        let content = violations.check(self.content.check(self.literal_malformed_tags, limits));
+        let contract = violations.check(self.contract.check(limits));
+        if content.and(contract).is_some() {
+            violations.check(self.check_names());
+        }
+        violations.check(self.config.check("config_json", limits));
+        violations.check(self.metadata.check("metadata_json", limits));
+        violations.finish()
+    }
+
+    /// Checks that a name means one thing: a variable, a placeholder or the demonstrations' slot.
+    fn check_names(&self) -> Result<()> {
+        let mut violations = Violations::default();
+        let used = self.content.templates().into_iter().flat_map(template::scan);
+        let used: HashSet<&str> = used.map(|variable| variable.name).collect();
+        let declared: HashSet<&str> = self.contract.inputs.iter().map(|input| input.name.as_str()).collect();
+        for (i, item) in self.content.items().iter().enumerate() {
+            if let ChatItem::Placeholder(name) = item
+                && (used.contains(name.as_str()) || declared.contains(name.as_str()))
+            {
+                let field = format!("chat.messages[{i}].placeholder");
+                violations.add(field, format!("{} is also the name of a variable", quote(name)));
+            }
+        }
+        let problem = self.contract.demonstrations.slot.as_deref().and_then(|slot| {
+            match self.content {
+                Content::Text(_) if declared.contains(slot) => Some("is also the name of an input"),
+                Content::Text(_) if !used.contains(slot) => Some("is not a variable in the text"),
+                Content::Chat(_) if !self.content.placeholders().any(|name| name == slot) => {
+                    Some("is not a placeholder in the chat")
+                }
+                _ => None,
+            }
+            .map(|problem| format!("{} {problem}", quote(slot)))
+        });
+        if let Some(problem) = problem {
+            violations.add("demonstrations.slot", problem);
+        }
+        violations.finish()
     }
 
     /// The variables that a caller fills, each once, in order of appearance.

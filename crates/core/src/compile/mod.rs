@@ -2,12 +2,18 @@
 
 mod arguments;
 mod body;
+mod fill;
+mod plan;
+#[cfg(test)]
+mod tests;
+mod values;
 
 pub use self::arguments::{Arguments, Value, key_path};
 pub use self::body::request_body;
+pub(crate) use self::plan::Plan;
 use crate::content::{Content, Message};
 use crate::definition::Definition;
-use crate::{Error, Limits, Result};
+use crate::{Limits, Result};
 
 /// A prompt that is ready for a model.
 #[derive(Debug, Clone, PartialEq)]
@@ -47,7 +53,7 @@ impl Compiled {
 
 impl Definition {
     /// Compiles this once. A cached prompt does it faster, with [`crate::answer::Prepared::compile`].
-    pub fn compile(&self, _arguments: &Arguments, _limits: &Limits) -> Result<Compiled> {
-        Err(Error::internal("compiling is not available yet"))
+    pub fn compile(&self, arguments: &Arguments, limits: &Limits) -> Result<Compiled> {
+        Plan::of(self).compile(self, arguments, limits)
     }
 }

@@ -1,5 +1,6 @@
 //! What a prompt says: a text, or a list of chat messages and placeholders.
 
+mod check;
 mod openai;
 
 use serde::{Deserialize, Serialize};
@@ -89,15 +90,6 @@ impl Message {
     }
 }
 
-impl Part {
-    fn template(&self) -> Option<&str> {
-        match self {
-            Self::Text(text) | Self::Image { url: text, .. } => Some(text),
-            Self::Other(_) => None,
-        }
-    }
-}
-
 impl Content {
     pub fn empty(prompt_type: PromptType) -> Self {
         match prompt_type {
@@ -146,30 +138,19 @@ impl Content {
 
     /// The texts in which include tags count, in order.
     pub fn texts(&self) -> Vec<&str> {
-        self.strings(|part| match part {
-            Part::Text(text) => Some(text),
-            _ => None,
-        })
+        self.strings(false)
     }
 
     /// The texts in which variables count, in order: [`Content::texts`] and the URLs of images.
     pub fn templates(&self) -> Vec<&str> {
-        self.strings(Part::template)
+        self.strings(true)
     }
 
-    fn strings(&self, of_part: impl Fn(&Part) -> Option<&str>) -> Vec<&str> {
-        if let Self::Text(text) = self {
-            return vec![text];
+    fn strings(&self, with_urls: bool) -> Vec<&str> {
+        match self {
+            Self::Text(text) => vec![text],
+            Self::Chat(_) => self.messages().flat_map(|message| message.strings(with_urls)).collect(),
         }
-        let mut texts = Vec::new();
-        for message in self.messages() {
-            match &message.content {
-                MessageContent::Null => {}
-                MessageContent::Text(text) => texts.push(text.as_str()),
-                MessageContent::Parts(parts) => texts.extend(parts.iter().filter_map(&of_part)),
-            }
-        }
-        texts
     }
 
     /// Replaces each of [`Content::texts`] with what `change` makes of it.
@@ -207,6 +188,25 @@ impl Content {
 }
 
 impl Message {
+    /// This message's share of [`Content::templates`].
+    pub(crate) fn templates(&self) -> impl Iterator<Item = &str> {
+        self.strings(true)
+    }
+
+    fn strings(&self, with_urls: bool) -> impl Iterator<Item = &str> {
+        let (text, parts) = match &self.content {
+            MessageContent::Null => (None, &[][..]),
+            MessageContent::Text(text) => (Some(text), &[][..]),
+            MessageContent::Parts(parts) => (None, parts.as_slice()),
+        };
+        let of_parts = parts.iter().filter_map(move |part| match part {
+            Part::Text(text) => Some(text),
+            Part::Image { url, .. } if with_urls => Some(url),
+            _ => None,
+        });
+        text.into_iter().chain(of_parts).map(String::as_str)
+    }
+
     pub fn size(&self) -> usize {
         // An empty part still takes room in a reply.
         const PER_PART: usize = 8;

@@ -1,9 +1,12 @@
-//! Declarations of variables, and the values that each type accepts.
+//! Declarations of variables.
 
 use serde::{Deserialize, Serialize};
 
-use super::message_size;
+use super::{Datum, Kind, message_size, unknown_type};
+use crate::error::Violations;
 use crate::json::JsonText;
+use crate::text::refuse_nul;
+use crate::{Limits, Result, template};
 
 /// The declaration of a variable.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -43,6 +46,35 @@ impl Input {
     /// A required input.
     pub fn new(name: impl Into<String>, input_type: InputType) -> Self {
         Self { name: name.into(), input_type, description: String::new(), required: true, default: None }
+    }
+
+    /// Gives `value` as this input's type. Only an input that is not required takes null for any type.
+    pub(crate) fn accept<'a>(&self, value: Datum<'a>, limits: &Limits) -> Result<Datum<'a>> {
+        if value.kind == Kind::Null && !self.required {
+            Ok(value)
+        } else {
+            self.input_type.accept(value, limits)
+        }
+    }
+
+    pub(crate) fn default_value(&self, limits: &Limits) -> Result<Option<Datum<'_>>> {
+        let Some(json) = &self.default else { return Ok(None) };
+        json.check_depth("", limits)?;
+        self.accept(Datum::from_json(json.as_str())?, limits).map(Some)
+    }
+
+    pub(super) fn check(&self, limits: &Limits) -> Result<()> {
+        let mut violations = Violations::default();
+        violations.check(template::check_name("name", &self.name));
+        if self.input_type == InputType::Unknown {
+            violations.check::<()>(Err(unknown_type(InputType::ALL.map(InputType::as_str))));
+        }
+        violations.check(refuse_nul("description", &self.description));
+        if self.required && self.default.is_some() {
+            violations.add("required", "may not be true for an input with a default; leave it out");
+        }
+        violations.check(self.default_value(limits).map_err(|e| e.at("default_json")));
+        violations.finish()
     }
 
     pub(super) fn size(&self) -> usize {

@@ -2,8 +2,30 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{FRAMING, message_size};
+use super::{FRAMING, MAX_NAME_CHARS, check_each, message_size};
+use crate::content::members;
+use crate::error::Violations;
 use crate::json::JsonText;
+use crate::text::{check_line, quote, refuse_nul};
+use crate::{Error, Limits, Result};
+
+const MAX_MODEL_CHARS: usize = 255;
+
+/// The keys of a request body that are made from other fields, so that `extra` can't repeat them.
+const OWN_KEYS: [&str; 12] = [
+    "model",
+    "messages",
+    "temperature",
+    "max_tokens",
+    "max_completion_tokens",
+    "top_p",
+    "top_k",
+    "frequency_penalty",
+    "presence_penalty",
+    "seed",
+    "stop",
+    "reasoning_effort",
+];
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -67,6 +89,51 @@ impl ModelSettings {
         }
     }
 
+    /// Reports every wrong setting, by its own name.
+    pub fn check(&self, limits: &Limits) -> Result<()> {
+        let mut violations = Violations::default();
+        violations.check(self.model.as_deref().map_or(Ok(()), check_model));
+        for (field, value, low, high) in [
+            ("temperature", self.temperature, 0.0, 2.0),
+            ("top_p", self.top_p, 0.0, 1.0),
+            ("frequency_penalty", self.frequency_penalty, -2.0, 2.0),
+            ("presence_penalty", self.presence_penalty, -2.0, 2.0),
+        ] {
+            if let Some(value) = value.filter(|value| !(low..=high).contains(value)) {
+                violations.add(field, format!("must be from {low} to {high}, not {value:?}"));
+            }
+        }
+        for (field, value) in [("max_tokens", self.max_tokens), ("top_k", self.top_k)] {
+            if let Some(value) = value.filter(|&value| value < 1) {
+                violations.add(field, format!("must be 1 or more, not {value}"));
+            }
+        }
+        violations.check(check_each("stop", &self.stop, |text| match text.as_str() {
+            "" => Err(Error::invalid("", "is empty")),
+            text => refuse_nul("", text),
+        }));
+        if let Some(effort) = &self.reasoning_effort {
+            violations.check(check_line("reasoning_effort", effort, MAX_NAME_CHARS));
+        }
+        violations.check(self.check_extra(limits).map_err(|e| e.at("extra_json")));
+        violations.finish()
+    }
+
+    fn check_extra(&self, limits: &Limits) -> Result<()> {
+        self.extra.check("", limits)?;
+        let extra = members(self.extra.as_str())?;
+        // The other spelling is a way round our choice between the two, as long as only one is sent.
+        let is_free = |key: &str| key == "max_completion_tokens" && self.max_tokens.is_none();
+        match OWN_KEYS.into_iter().find(|&key| extra.contains_key(key) && !is_free(key)) {
+            Some(key) => Err(Error::invalid("", format!("may not have `{key}`, which another field sets"))),
+            None => Ok(()),
+        }
+    }
+
+    pub(super) fn has_extra(&self, key: &str) -> bool {
+        members(self.extra.as_str()).is_ok_and(|extra| extra.contains_key(key))
+    }
+
     pub(super) fn size(&self) -> usize {
         const NUMBERS: usize = 7 * 11;
         if self.is_empty() {
@@ -76,4 +143,14 @@ impl ModelSettings {
         let stop: usize = self.stop.iter().map(|text| FRAMING + text.len()).sum();
         NUMBERS + stop + message_size(named.into_iter().flatten())
     }
+}
+
+fn check_model(model: &str) -> Result<()> {
+    check_line("model", model, MAX_MODEL_CHARS)?;
+    let has_both =
+        model.split_once('/').is_some_and(|(provider, name)| !provider.is_empty() && !name.is_empty());
+    if has_both && !model.contains(char::is_whitespace) {
+        return Ok(());
+    }
+    Err(Error::invalid("model", format!("{} is not provider/model, like openai/gpt-4o-mini", quote(model))))
 }

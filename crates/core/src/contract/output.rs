@@ -2,8 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::message_size;
+use super::{MAX_NAME_CHARS, message_size, schema, unknown_type};
+use crate::error::Violations;
 use crate::json::JsonText;
+use crate::text::{check_line, refuse_nul};
+use crate::{Error, Limits, Result};
 
 /// One part of the model's answer.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -32,6 +35,22 @@ pub enum OutputType {
 impl Output {
     pub fn new(name: impl Into<String>, output_type: OutputType) -> Self {
         Self { name: name.into(), output_type, json_schema: None, description: String::new() }
+    }
+
+    pub(super) fn check(&self, limits: &Limits) -> Result<()> {
+        let mut violations = Violations::default();
+        violations.check(check_line("name", &self.name, MAX_NAME_CHARS));
+        violations.check(match (self.output_type, &self.json_schema) {
+            (OutputType::Unknown, _) => Err(unknown_type(OutputType::ALL.map(OutputType::as_str))),
+            (OutputType::JsonSchema, Some(json)) => {
+                schema::check(json, limits).map_err(|e| e.at("json_schema"))
+            }
+            (OutputType::JsonSchema, None) => Err(Error::invalid("json_schema", "is required for this type")),
+            (_, Some(_)) => Err(Error::invalid("json_schema", "is only for an output of type json_schema")),
+            (_, None) => Ok(()),
+        });
+        violations.check(refuse_nul("description", &self.description));
+        violations.finish()
     }
 
     pub(super) fn size(&self) -> usize {
