@@ -3,29 +3,46 @@
 //! It parses arguments, calls the API and prints. No rule about prompts lives here.
 #![allow(dead_code, unused_imports, unreachable_code)]
 
+mod admin;
+mod argument;
+mod authoring;
 mod compare;
+mod completions;
 mod connection;
 mod discovery;
 mod exit;
+mod feed;
 mod files;
 mod input;
 mod lab;
 mod logging;
+mod model;
 mod output;
+mod pages;
+mod reading;
 mod serve;
 mod shutdown;
 mod sidecar;
+mod variables;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+const EXAMPLES: &str = "\
+Examples:
+  cuebook dev                                           Run a registry; the rest go in another terminal
+  cuebook create greet 'Hi {{who}}' --label production
+  cuebook compile greet --var who=Ada
+  cuebook help create";
+
 /// A prompt registry: immutable versions, movable labels, and a change feed for every cache
 #[derive(Parser)]
-#[command(name = "cuebook", version, max_term_width = 110, after_long_help = exit::HELP)]
+#[command(name = "cuebook", version, max_term_width = 110, after_help = EXAMPLES)]
+#[command(after_long_help = format!("{EXAMPLES}\n\n{}", exit::HELP))]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -40,20 +57,34 @@ enum Command {
     #[command(flatten)]
     Sidecar(sidecar::Command),
     #[command(flatten)]
+    Reading(reading::Command),
+    #[command(flatten)]
+    Authoring(authoring::Command),
+    #[command(flatten)]
+    Feed(feed::Command),
+    #[command(flatten)]
     Files(files::Command),
     #[command(flatten)]
     Compare(compare::Command),
     #[command(flatten)]
     Lab(lab::Command),
+    #[command(flatten)]
+    Admin(admin::Command),
+    Completions(completions::Completions),
 }
 
 async fn run() -> anyhow::Result<()> {
     match Cli::parse().command {
         Command::Serve(command) => serve::run(command).await,
         Command::Sidecar(command) => sidecar::run(command).await,
+        Command::Reading(command) => reading::run(command).await,
+        Command::Authoring(command) => authoring::run(command).await,
+        Command::Feed(command) => feed::run(command).await,
         Command::Files(command) => files::run(command).await,
         Command::Compare(command) => compare::run(command).await,
         Command::Lab(command) => lab::run(command).await,
+        Command::Admin(command) => admin::run(command).await,
+        Command::Completions(completions) => completions.run(Cli::command()),
     }
 }
 
@@ -67,12 +98,21 @@ async fn main() -> ExitCode {
 
 #[cfg(test)]
 mod tests {
-    use clap::CommandFactory;
-
     use super::*;
 
     #[test]
     fn no_two_arguments_clash() {
         Cli::command().debug_assert();
+    }
+
+    #[test]
+    fn the_help_of_every_command_has_examples() {
+        let lacks_examples = |command: &&clap::Command| {
+            !command.get_after_help().is_some_and(|help| help.to_string().contains("Examples:"))
+        };
+        let cli = Cli::command();
+        let lacking: Vec<_> =
+            cli.get_subcommands().filter(lacks_examples).map(clap::Command::get_name).collect();
+        assert_eq!(lacking, [""; 0]);
     }
 }

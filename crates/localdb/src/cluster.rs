@@ -1,7 +1,7 @@
 //! One Postgres data folder and the server on it.
 
 use std::fs::{self, DirBuilder, File, Permissions};
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
@@ -90,7 +90,7 @@ impl Cluster {
         // No process has the data now, so the pid in this file is dead or another program's.
         let _ = fs::remove_file(data.join("postmaster.pid"));
 
-        let log = File::create(self.log())?;
+        let log = File::options().create(true).write(true).truncate(true).mode(0o600).open(self.log())?;
         let mut command = self.program("postgres", &data, lock);
         command.arg("-k").arg(self.scratch.path());
         command.args(["-p", &self.options.port.unwrap_or(5432).to_string()]);

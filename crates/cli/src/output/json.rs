@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use anyhow::{Context, Result};
 use clap::Args;
 use prost::Message;
-use prost_reflect::{DescriptorPool, DynamicMessage, SerializeOptions};
+use prost_reflect::{DescriptorPool, DynamicMessage, MessageDescriptor, SerializeOptions};
 use serde::{Serialize, Serializer};
 
 #[derive(Args, Clone, Copy)]
@@ -44,19 +44,27 @@ fn print(json: &str) -> Result<()> {
     super::bytes(text.as_bytes())
 }
 
+/// Reads a message of `cuebook.v1` as `--json` or grpcurl writes it.
+pub(crate) fn from_json<M: Message + Default>(json: &str) -> Result<M> {
+    let mut json = serde_json::Deserializer::from_str(json);
+    Ok(DynamicMessage::deserialize(descriptor::<M>()?, &mut json)?.transcode_to()?)
+}
+
+fn descriptor<M>() -> Result<MessageDescriptor> {
+    static API: LazyLock<DescriptorPool> = LazyLock::new(|| {
+        DescriptorPool::decode(cuebook_proto::DESCRIPTORS).expect("the build wrote valid descriptors")
+    });
+    // A generated type is named after its message.
+    let name = std::any::type_name::<M>().rsplit("::").next().unwrap_or_default();
+    API.get_message_by_name(&format!("cuebook.v1.{name}"))
+        .with_context(|| format!("{name} is not a message of the API"))
+}
+
 struct Reflected(DynamicMessage);
 
 impl Reflected {
     fn new<M: Message>(message: &M) -> Result<Self> {
-        static API: LazyLock<DescriptorPool> = LazyLock::new(|| {
-            DescriptorPool::decode(cuebook_proto::DESCRIPTORS).expect("the build wrote valid descriptors")
-        });
-        // A generated type is named after its message.
-        let name = std::any::type_name::<M>().rsplit("::").next().unwrap_or_default();
-        let descriptor = API
-            .get_message_by_name(&format!("cuebook.v1.{name}"))
-            .with_context(|| format!("{name} is not a message of the API"))?;
-        Ok(Self(DynamicMessage::decode(descriptor, message.encode_to_vec().as_slice())?))
+        Ok(Self(DynamicMessage::decode(descriptor::<M>()?, message.encode_to_vec().as_slice())?))
     }
 }
 

@@ -13,7 +13,7 @@ use anstyle::{AnsiColor, Style};
 use anyhow::Result;
 use chrono::DateTime;
 
-pub(crate) use self::json::{Format, json, json_line, json_value};
+pub(crate) use self::json::{Format, from_json, json, json_line, json_value};
 pub(crate) use self::table::Table;
 use crate::exit::Exit;
 
@@ -73,6 +73,22 @@ pub(crate) fn time(time: Option<prost_types::Timestamp>) -> String {
     time.and_then(|time| DateTime::from_timestamp(time.seconds, 0))
         .map(|time| time.format("%Y-%m-%dT%H:%M:%SZ").to_string())
         .unwrap_or_default()
+}
+
+/// An enum's value as a word: `ROLE_READER` without `ROLE_` is `reader`.
+pub(crate) fn word(value: &str, prefix: &str) -> String {
+    value.trim_start_matches(prefix).to_lowercase()
+}
+
+/// A key's name, and the person for whom it acted.
+pub(crate) fn author(key: &str, on_behalf_of: &str) -> String {
+    if on_behalf_of.is_empty() { key.to_owned() } else { format!("{key} for {on_behalf_of}") }
+}
+
+/// The text as one word of a command that the user may paste into a shell.
+pub(crate) fn shell_word(text: &str) -> String {
+    let is_plain = !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "@%+:,./_-".contains(c));
+    if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
 /// The text with everything that a terminal would obey written as an escape. Lines and tabs stay.

@@ -28,6 +28,15 @@ impl Table {
         self.0.add_row(cells(row));
     }
 
+    /// Prints the table or, if it has no rows, a remark.
+    pub(crate) fn print_or(&self, remark: &str) -> Result<()> {
+        if self.0.is_empty() {
+            super::note(remark);
+            return Ok(());
+        }
+        self.print()
+    }
+
     pub(crate) fn print(&self) -> Result<()> {
         for (index, line) in self.0.lines().enumerate() {
             let style = if index == 0 { Style::new().bold() } else { Style::new() };

@@ -1,14 +1,20 @@
 //! Reading users' files as people really save them. Every command reads through here.
 
+mod decoding;
+mod detect;
+
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 use clap::Args;
-use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{UTF_8, WINDOWS_1252};
 
+use self::decoding::Decoding;
 use crate::exit::Exit;
+use crate::output;
 
 #[derive(Args, Clone, Copy, Default)]
 pub(crate) struct Encoding {
@@ -30,6 +36,16 @@ impl Encoding {
         Ok(with_lf(&self.read_verbatim(path, max_bytes)?))
     }
 
+    /// A text to be stored or sent. A file loses what editors add at will: CRLF and its last line end.
+    /// What a program pipes in is taken as it is.
+    pub(crate) fn read_text(self, path: &Path, max_bytes: usize) -> Result<String> {
+        if is_stdin(path) {
+            return self.read_verbatim(path, max_bytes);
+        }
+        let text = self.read(path, max_bytes)?;
+        Ok(text.strip_suffix('\n').unwrap_or(&text).to_owned())
+    }
+
     /// As [`Encoding::read`], with the line ends that the file has.
     pub(crate) fn read_verbatim(self, path: &Path, max_bytes: usize) -> Result<String> {
         // A character has at most four bytes in any encoding, and may shrink to one.
@@ -41,9 +57,19 @@ impl Encoding {
         if bytes.len() > most_stored {
             return Err(too_large());
         }
-        // Valid UTF-8 is so by design, not by chance. So one --encoding serves a folder of mixed files.
-        let is_utf8 = str::from_utf8(&bytes).is_ok_and(|text| !text.is_ascii());
-        let encoding = if is_utf8 { Self::default() } else { self };
+        let encoding = match str::from_utf8(&bytes) {
+            // Valid UTF-8 is so by design, not by chance. So one --encoding serves a folder of mixed files.
+            Ok(text) if !text.is_ascii() => Self::default(),
+            Err(error) if self.encoding.is_none() && detect::is_western(&bytes) => {
+                let line = bytes[..error.valid_up_to()].split(|byte| *byte == b'\n').count();
+                output::warning(format_args!(
+                    "{}: line {line} is not UTF-8, so the file was read as windows-1252; --encoding names another",
+                    name(path)
+                ));
+                Self { encoding: Some(WINDOWS_1252) }
+            }
+            _ => self,
+        };
         let mut text = String::new();
         let decoded = encoding.decode(path, io::Cursor::new(bytes))?.read_to_string(&mut text);
         decoded.map_err(|error| Exit::Invalid.because(error.to_string()))?;
@@ -62,25 +88,9 @@ impl Encoding {
         if start.starts_with(b"\xff\xfe\0\0") || start.starts_with(b"\0\0\xfe\xff") {
             return Err(invalid(path, "is UTF-32; save it as UTF-8"));
         }
-        // The decoder lets a byte-order mark overrule this.
-        let encoding = unmarked_utf16(&start).or(self.encoding).unwrap_or(UTF_8);
-        Ok(Decoding {
-            name: name(path),
-            source: BufReader::new(io::Cursor::new(start).chain(source)),
-            decoder: Some(encoding.new_decoder()),
-            text: String::with_capacity(32 * 1024),
-            consumed: 0,
-            line: 1,
-        })
+        let encoding = detect::unmarked_utf16(&start).or(self.encoding).unwrap_or(UTF_8);
+        Ok(Decoding::new(name(path), BufReader::new(io::Cursor::new(start).chain(source)), encoding))
     }
-}
-
-/// Text has no U+0000, so zero bytes that keep to one side of each pair are ASCII in UTF-16.
-fn unmarked_utf16(start: &[u8]) -> Option<&'static encoding_rs::Encoding> {
-    let zeros = |side: usize| start.chunks_exact(2).filter(|pair| pair[side] == 0).count();
-    let most = |these: usize, those: usize| these >= 2 && these > 8 * those && these >= start.len() / 8;
-    let (first, second) = (zeros(0), zeros(1));
-    if most(second, first) { Some(UTF_16LE) } else { most(first, second).then_some(UTF_16BE) }
 }
 
 /// CRLF becomes LF. A lone CR is a line end only in a file that has no other kind.
@@ -107,70 +117,14 @@ fn unreadable(path: &Path, error: &io::Error) -> anyhow::Error {
 }
 
 fn source(path: &Path) -> Result<Box<dyn Read + Send>> {
+    static IS_STDIN_TAKEN: AtomicBool = AtomicBool::new(false);
     if is_stdin(path) {
+        if IS_STDIN_TAKEN.swap(true, Ordering::Relaxed) {
+            return Err(Exit::Invalid.because("only one argument can read standard input"));
+        }
         return Ok(Box::new(io::stdin()));
     }
     Ok(Box::new(File::open(path).map_err(|error| unreadable(path, &error))?))
-}
-
-/// Decodes strictly. The ready-made readers put U+FFFD in place of what they can't decode.
-struct Decoding<R> {
-    name: String,
-    source: R,
-    /// `None` after the end of the source.
-    decoder: Option<Decoder>,
-    text: String,
-    consumed: usize,
-    /// The line on which `text` starts.
-    line: usize,
-}
-
-impl<R: BufRead> BufRead for Decoding<R> {
-    fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        while self.consumed == self.text.len()
-            && let Some(decoder) = &mut self.decoder
-        {
-            self.line += self.text.matches('\n').count();
-            self.text.clear();
-            self.consumed = 0;
-            let bytes = self.source.fill_buf()?;
-            let is_last = bytes.is_empty();
-            let (result, read) = decoder.decode_to_string_without_replacement(bytes, &mut self.text, is_last);
-            self.source.consume(read);
-            let fault = match (self.text.find('\0'), result) {
-                (Some(at), _) => Some((at, "has a zero byte, so it is not text, or not UTF-8".to_owned())),
-                (None, DecoderResult::Malformed(..)) => {
-                    let advice = "save it as UTF-8, or name its encoding, as in --encoding windows-1252";
-                    Some((self.text.len(), format!("is not {}; {advice}", decoder.encoding().name())))
-                }
-                _ => None,
-            };
-            if is_last || fault.is_some() {
-                self.decoder = None;
-            }
-            if let Some((at, cause)) = fault {
-                let line = self.line + self.text[..at].matches('\n').count();
-                self.text.clear();
-                return Err(io::Error::new(
-                    io::ErrorKind::InvalidData,
-                    format!("{}: line {line} {cause}", self.name),
-                ));
-            }
-        }
-        Ok(&self.text.as_bytes()[self.consumed..])
-    }
-
-    fn consume(&mut self, count: usize) {
-        self.consumed += count;
-    }
-}
-
-impl<R: BufRead> Read for Decoding<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.fill_buf()?.read(buffer)?;
-        self.consume(count);
-        Ok(count)
-    }
 }
 
 #[cfg(test)]
@@ -201,10 +155,27 @@ mod tests {
     }
 
     #[test]
-    fn a_code_page_is_never_guessed() {
-        let error = read(b"one\ncaf\xe9 \x80", None).unwrap_err();
-        assert!(error.contains("line 2 is not UTF-8") && error.contains("--encoding"), "{error}");
-        assert_eq!(read(b"one\ncaf\xe9 \x80", Some("windows-1252")).unwrap(), "one\ncafé €");
+    fn western_text_in_windows_1252_needs_no_flag() {
+        for text in ["one\ncafé €", "It’s “Größe”—naïve…", "¿Qué tal, señor? Ação 20 °C"]
+        {
+            assert_eq!(read(&WINDOWS_1252.encode(text).0, None).unwrap(), text);
+        }
+    }
+
+    #[test]
+    fn another_code_page_is_refused_until_it_is_named() {
+        for (label, text) in [
+            ("windows-1251", "{{name}}\nПривет"),
+            ("shift_jis", "{{name}}\nこんにちは"),
+            ("windows-1250", "{{name}}\nbyło miło"),
+            ("macintosh", "{{name}}\nun café noir"),
+        ] {
+            let bytes = parse_label(label).unwrap().encode(text).0;
+            let error = read(&bytes, None).unwrap_err();
+            assert!(error.contains("line 2 is not UTF-8") && error.contains("--encoding"), "{error}");
+            assert_eq!(read(&bytes, Some(label)).unwrap(), text);
+        }
+        assert!(read(b"UTF-8 caf\xc3\xa9 and then caf\xe9", None).is_err());
     }
 
     #[test]

@@ -1,0 +1,70 @@
+//! The forms that arguments of several commands take: `NAME=VALUE`, `JSON|@FILE` and references.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use cuebook_core::json::JsonText;
+use cuebook_core::text::quote;
+use cuebook_core::{Limits, PromptName, PromptRef, Selector};
+
+use crate::exit::Exit;
+use crate::input::{self, Encoding};
+
+/// A `value_parser` for `NAME=VALUE`.
+pub(crate) fn pair(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("it needs an `=`")?;
+    Ok((name.to_owned(), value.to_owned()))
+}
+
+/// The most that a file may hold. The server knows the limit of each field.
+pub(crate) fn max_file_bytes() -> usize {
+    Limits::default().request_bytes
+}
+
+/// The JSON given to `flag`, in place or as `@FILE`. It stays text, so no key moves and no digit changes.
+pub(crate) fn json(flag: &str, value: &str, encoding: Encoding) -> Result<String> {
+    let Some(path) = value.strip_prefix('@').map(Path::new) else {
+        let hint = if Path::new(value).is_file() { "; put @ before a file's name" } else { "" };
+        let wrong = |error| Exit::Invalid.because(format!("{flag}: {error}{hint}"));
+        return Ok(JsonText::parse(value).map_err(wrong)?.into());
+    };
+    let text = encoding.read(path, max_file_bytes())?;
+    let json = JsonText::parse(text).map_err(|error| input::invalid(path, error))?;
+    Ok(json.as_str().trim().to_owned())
+}
+
+/// A short reference in which a bare name means no version in particular.
+pub(crate) enum Subject {
+    Whole(PromptName),
+    Version(PromptRef),
+}
+
+impl Subject {
+    /// With `is_name`, an `@` is part of the name.
+    pub(crate) fn parse(text: &str, is_name: bool) -> Result<Self> {
+        if is_name {
+            return Ok(Self::Whole(name(text)?));
+        }
+        Ok(match reference(text)? {
+            PromptRef::Named(target) if !text.contains('@') => Self::Whole(target.name),
+            reference => Self::Version(reference),
+        })
+    }
+
+    /// The name and what follows its `@`, for a command that can't take a version's id.
+    pub(crate) fn into_named(self) -> Result<(PromptName, Option<Selector>)> {
+        match self {
+            Self::Whole(name) => Ok((name, None)),
+            Self::Version(PromptRef::Named(target)) => Ok((target.name, Some(target.selector))),
+            Self::Version(PromptRef::Id(_)) => Err(Exit::Invalid.because("give NAME@VERSION, not an id")),
+        }
+    }
+}
+
+pub(crate) fn name(text: &str) -> Result<PromptName> {
+    text.parse().with_context(|| format!("the name {}", quote(text)))
+}
+
+pub(crate) fn reference(text: &str) -> Result<PromptRef> {
+    text.parse().with_context(|| format!("the reference {}", quote(text)))
+}

@@ -1,0 +1,97 @@
+//! Deploying and going back: `label` and `rollback`.
+
+use anyhow::Result;
+use clap::Args;
+use cuebook_core::reference::Target;
+
+use super::write::{Blocking, Write, guarded};
+use crate::argument::Subject;
+use crate::output;
+
+/// Move labels to a version, or take them off it
+#[derive(Args)]
+#[command(after_help = "Examples:
+  cuebook label greet@3 production           Deploy version 3, or go back to it
+  cuebook label greet@staging production     Promote whatever is on staging
+  cuebook label greet --remove canary")]
+pub(crate) struct Label {
+    /// The version: NAME@NUMBER, NAME@LABEL or its id
+    reference: String,
+    /// Labels to move here from wherever they are
+    #[arg(value_name = "LABEL", value_delimiter = ',', required_unless_present = "remove")]
+    add: Vec<String>,
+    /// A label to take off. With one of these and no others, a bare NAME finds its version
+    #[arg(long, value_name = "LABEL", value_delimiter = ',')]
+    remove: Vec<String>,
+    #[command(flatten)]
+    blocking: Blocking,
+    #[command(flatten)]
+    write: Write,
+}
+
+impl Label {
+    pub(super) async fn run(self) -> Result<()> {
+        let Self { reference, add, remove, blocking: Blocking { delete_blocking_versions }, write } = self;
+        let subject = match (Subject::parse(&reference, false)?, add.as_slice(), remove.as_slice()) {
+            (Subject::Whole(name), [], [label]) => {
+                Subject::Version(Target::label(name, label.parse()?).into())
+            }
+            (subject, ..) => subject,
+        };
+        let registry = write.connect().await?;
+        let (name, version) = registry.version(subject).await?;
+        let request =
+            guarded!(write, UpdateLabelsRequest { name, version, add, remove, delete_blocking_versions });
+        let reply = registry.authoring().update_labels(request).await?.into_inner();
+        write.report(&reply, reply.effects.as_ref())
+    }
+}
+
+/// Copy an old version to the next number
+///
+/// It moves only the labels that it is given. In an incident, `cuebook label` is the shorter way back.
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  cuebook rollback greet@2 --label production -m 'Version 3 was too curt'"
+)]
+pub(crate) struct Rollback {
+    /// The version to copy: NAME@NUMBER, NAME@LABEL or its id
+    reference: String,
+    /// A label to move to the copy
+    #[arg(long = "label", short, value_name = "LABEL", value_delimiter = ',')]
+    labels: Vec<String>,
+    /// Why
+    #[arg(long = "message", short = 'm', value_name = "TEXT")]
+    commit_message: Option<String>,
+    #[command(flatten)]
+    blocking: Blocking,
+    #[command(flatten)]
+    write: Write,
+}
+
+impl Rollback {
+    pub(super) async fn run(self) -> Result<()> {
+        let Self {
+            reference,
+            labels,
+            commit_message,
+            blocking: Blocking { delete_blocking_versions },
+            write,
+        } = self;
+        let subject = Subject::parse(&reference, false)?;
+        let registry = write.connect().await?;
+        let (name, version) = registry.version(subject).await?;
+        let request = guarded!(
+            write,
+            RollbackRequest { name, version, labels, commit_message, delete_blocking_versions }
+        );
+        let reply = registry.authoring().rollback(request).await?.into_inner();
+        write.report(&reply, reply.effects.as_ref())?;
+        if !write.dry_run {
+            registry.note_if_not_deployed(reply.prompt.as_ref()).await;
+        } else if !reply.prompt.is_some_and(|copy| copy.labels.iter().any(|label| label == "production")) {
+            output::note("production would not move.");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,68 @@
+//! The values that fill a prompt, as flags.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use anyhow::Result;
+use clap::Args;
+use cuebook_core::text::quote;
+use cuebook_proto::v1;
+
+use crate::argument;
+use crate::exit::Exit;
+use crate::input::Encoding;
+
+const HEADING: &str = "Values";
+
+#[derive(Args)]
+pub(crate) struct VariableFlags {
+    /// A variable's value. "3" or "true" will do for an input of that type
+    #[arg(long, short, value_name = "NAME=VALUE", value_parser = argument::pair, help_heading = HEADING)]
+    var: Vec<(String, String)>,
+    /// A variable's value from a file, or from standard input with -
+    #[arg(long, value_name = "NAME=FILE", value_parser = argument::pair, help_heading = HEADING)]
+    var_file: Vec<(String, String)>,
+    /// Values of any type, as an object
+    #[arg(long, value_name = "JSON|@FILE", help_heading = HEADING)]
+    vars: Option<String>,
+    /// An object with an array of OpenAI-style messages for each placeholder
+    #[arg(long, value_name = "JSON|@FILE", help_heading = HEADING)]
+    placeholders: Option<String>,
+    /// Fill no variables in the placeholders' messages, as for history that users wrote
+    #[arg(long, help_heading = HEADING)]
+    verbatim_placeholders: bool,
+    /// Leave variables that have no value in place instead of failing
+    #[arg(long, help_heading = HEADING)]
+    allow_missing: bool,
+    /// Leave the few-shot examples out
+    #[arg(long, help_heading = HEADING)]
+    omit_demonstrations: bool,
+}
+
+impl VariableFlags {
+    /// A request with everything but the version to compile.
+    pub(crate) fn read(self, encoding: Encoding) -> Result<v1::CompileRequest> {
+        let mut pairs = self.var;
+        for (name, path) in self.var_file {
+            pairs.push((name, encoding.read_text(Path::new(&path), argument::max_file_bytes())?));
+        }
+        let mut variables = BTreeMap::new();
+        for (name, value) in pairs {
+            if variables.insert(name.clone(), value).is_some() {
+                return Err(Exit::Invalid.because(format!("the variable {} is given twice", quote(name))));
+            }
+        }
+        let json = |flag, value: Option<String>| {
+            value.map(|value| argument::json(flag, &value, encoding)).transpose()
+        };
+        Ok(v1::CompileRequest {
+            variables,
+            variables_json: json("--vars", self.vars)?.unwrap_or_default(),
+            placeholders_json: json("--placeholders", self.placeholders)?.unwrap_or_default(),
+            verbatim_placeholders: self.verbatim_placeholders,
+            allow_missing: self.allow_missing,
+            omit_demonstrations: self.omit_demonstrations,
+            ..Default::default()
+        })
+    }
+}
