@@ -94,7 +94,7 @@ impl Write {
     }
 }
 
-pub(crate) struct Registry(Channel);
+pub(crate) struct Registry(pub(crate) Channel);
 
 impl Registry {
     pub(crate) fn authoring(&self) -> AuthoringServiceClient<Channel> {
