@@ -9,6 +9,7 @@ pub mod history;
 mod port;
 mod postgres;
 mod process;
+pub mod provider;
 mod proxy;
 mod redis;
 mod server;
