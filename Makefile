@@ -11,9 +11,10 @@ CARGO_TARGET_DIR ?= target
 .PHONY: run test tools lint lint-rust lint-proto lint-python format
 
 run:
-	@scripts/tools postgres
+	@scripts/tools postgres grpcurl
 	cargo build --locked --bin cuebook
-	@PATH="$$PATH:$$PWD/.tools/postgres/bin" exec "$(CARGO_TARGET_DIR)/debug/cuebook" dev --data-dir .cuebook $(ARGS)
+	@PATH="$$PATH:$$PWD/.tools/postgres/bin:$$PWD/$(VENV)" CUEBOOK_DATA_DIR="$${CUEBOOK_DATA_DIR:-.cuebook}" \
+		exec "$(CARGO_TARGET_DIR)/debug/cuebook" dev $(ARGS)
 
 # The end-to-end tests run the binary, which `cargo test` alone does not build.
 test: tools
