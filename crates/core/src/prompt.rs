@@ -129,3 +129,11 @@ pub struct Dependent {
     /// How its own tags point at the prompt. Empty if it only includes it through others.
     pub selectors: Vec<Selector>,
 }
+
+impl Dependent {
+    /// At least the bytes that this takes in a reply, where each selector comes with a name.
+    pub fn size(&self) -> usize {
+        const LONGEST_NAME: usize = 1100;
+        LONGEST_NAME * (1 + self.selectors.len()) + 40 * self.labels.len()
+    }
+}

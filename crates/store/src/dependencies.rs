@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use chrono::{DateTime, Utc};
 use cuebook_core::compose::{Outline, Summary};
-use cuebook_core::prompt::Scope;
+use cuebook_core::prompt::{Dependent, Scope};
 use cuebook_core::reference::Target;
 use cuebook_core::{Label, PromptName, Result, Selector, VersionNumber};
 use uuid::Uuid;
@@ -41,6 +41,13 @@ fn selector_text(selector: &Selector) -> String {
     match selector {
         Selector::Label(label) => label.to_string(),
         Selector::Version(number) => format!("@{number}"),
+    }
+}
+
+fn parse_selector(text: &str) -> Result<Selector> {
+    match text.strip_prefix('@') {
+        Some(number) => number.parse().map(Selector::Version),
+        None => text.parse().map(Selector::Label),
     }
 }
 
@@ -170,6 +177,29 @@ impl Transaction {
             }
         }
         Ok(outlines)
+    }
+
+    /// Describes versions, in the order of `ids`, with how their own tags point at `included`.
+    pub async fn dependents(&self, ids: &[Uuid], included: &PromptName) -> Result<Vec<Dependent>> {
+        let sql = "
+            SELECT v.*, ARRAY(SELECT selector FROM includes WHERE version_id = v.id AND name = $2 ORDER BY position) AS selectors
+            FROM unnest($1::uuid[]) WITH ORDINALITY wanted (id, place)
+            CROSS JOIN LATERAL (SELECT id, name, number, labels FROM version_rows WHERE id = wanted.id OFFSET 0) v
+            ORDER BY place";
+        let dependent = |row: &tokio_postgres::Row| {
+            Ok(Dependent {
+                id: row.get("id"),
+                name: row.parsed("name")?,
+                number: row.number("number")?,
+                labels: row.parsed_list("labels")?,
+                selectors: row
+                    .get::<_, Vec<&str>>("selectors")
+                    .into_iter()
+                    .map(parse_selector)
+                    .collect::<Result<_>>()?,
+            })
+        };
+        self.query(sql, &[&ids, &included.as_str()]).await?.iter().map(dependent).collect()
     }
 
     /// Every name whose composed text may ever have held this name's, the name itself included.

@@ -1,16 +1,17 @@
 //! Moving labels.
 
 use chrono::{DateTime, Utc};
-use cuebook_core::{Label, Result, VersionNumber};
+use cuebook_core::{Label, Result};
 use uuid::Uuid;
 
 use crate::Transaction;
 use crate::rows::{RowExt, texts};
+use crate::versions::VersionKey;
 
 /// A label and the version that it was on.
 pub struct Held {
     pub label: Label,
-    pub version: (VersionNumber, Uuid),
+    pub version: VersionKey,
 }
 
 impl Transaction {
@@ -30,7 +31,10 @@ impl Transaction {
         let rows = self.query(sql, &[&prompt, &texts(labels), &time]).await?;
         rows.iter()
             .map(|row| {
-                Ok(Held { label: row.parsed("label")?, version: (row.number("number")?, row.get("id")) })
+                Ok(Held {
+                    label: row.parsed("label")?,
+                    version: VersionKey { id: row.get("id"), number: row.number("number")? },
+                })
             })
             .collect()
     }

@@ -31,12 +31,12 @@ pub struct Entry {
     pub event: Arc<Event>,
 }
 
-impl Entry {
-    pub fn is_for(&self, project: Uuid) -> bool {
-        match self.audience {
-            Audience::Owner => self.event.project_id == project,
-            Audience::Everyone => true,
-            Audience::Siblings => self.event.project_id != project,
+impl Audience {
+    pub fn includes(self, event: &Event, project: Uuid) -> bool {
+        match self {
+            Self::Owner => event.project_id == project,
+            Self::Everyone => true,
+            Self::Siblings => event.project_id != project,
         }
     }
 }
@@ -106,6 +106,12 @@ impl Store {
             .iter()
             .map(|row| (row.get("id"), head_from(row)))
             .collect())
+    }
+
+    /// The token of a revision, if the database has it.
+    pub async fn token_at(&self, organization: Uuid, revision: Revision) -> Result<Option<Token>> {
+        let sql = "SELECT token FROM revisions WHERE organization_id = $1 AND revision = $2";
+        Ok(self.query_opt(sql, &[&organization, &revision.0]).await?.map(|row| Token(row.get(0))))
     }
 
     /// Reads whole revisions after `after`, from one snapshot. None if the organization is gone.

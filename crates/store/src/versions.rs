@@ -22,6 +22,12 @@ pub struct VersionKey {
     pub number: VersionNumber,
 }
 
+impl From<&PromptVersion> for VersionKey {
+    fn from(version: &PromptVersion) -> Self {
+        Self { id: version.id, number: version.number }
+    }
+}
+
 /// Which of a name's versions to find. Each comes in ascending order.
 #[derive(Debug, Clone, Copy)]
 pub enum Pick {
@@ -101,10 +107,10 @@ impl Transaction {
             Pick::Live => "live ORDER BY number",
             Pick::HighestLive => "live ORDER BY number DESC LIMIT 1",
             Pick::LastDeleted => {
-                "purged_at IS NULL AND (deleted_revision, prompt_id) = (
-                     SELECT deleted_revision, prompt_id FROM versions
+                "purged_at IS NULL AND (deleted_revision, deleted_at, prompt_id) = (
+                     SELECT deleted_revision, deleted_at, prompt_id FROM versions
                      WHERE project_id = $1 AND name = $2 AND NOT live AND purged_at IS NULL
-                     ORDER BY deleted_revision DESC, number DESC LIMIT 1
+                     ORDER BY deleted_revision DESC, deleted_at DESC, number DESC LIMIT 1
                  ) ORDER BY number"
             }
         };

@@ -1,0 +1,163 @@
+//! Who is calling. A key that is known costs a hash and a lookup in memory.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use cuebook_core::access::{ApiKey, Role};
+use cuebook_core::text::quote;
+use cuebook_core::{Error, ErrorKind, Result};
+use cuebook_store::Tenant;
+use cuebook_store::keys::SecretHash;
+use sha2::{Digest, Sha256};
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+
+use crate::Registry;
+use crate::feed::Organization;
+use crate::operator::DEFAULT_NAME;
+
+/// An authenticated key, acting on one project. Clones share it.
+#[derive(Clone)]
+pub struct Caller(pub(crate) Arc<Session>);
+
+pub(crate) struct Session {
+    pub(crate) key: ApiKey,
+    pub(crate) tenant: Tenant,
+    pub(crate) project_name: String,
+    pub(crate) organization: Arc<Organization>,
+    /// Cancelled when the key is revoked or the project is deleted.
+    pub(crate) lapsed: CancellationToken,
+    pub(crate) streams: Arc<Semaphore>,
+}
+
+impl Caller {
+    pub fn key(&self) -> &ApiKey {
+        &self.0.key
+    }
+
+    pub fn tenant(&self) -> Tenant {
+        self.0.tenant
+    }
+
+    pub fn project_name(&self) -> &str {
+        &self.0.project_name
+    }
+
+    pub fn has(&self, role: Role) -> bool {
+        self.0.key.role >= role
+    }
+
+    pub fn require(&self, role: Role) -> Result<()> {
+        if self.has(role) {
+            return Ok(());
+        }
+        let key = &self.0.key;
+        let message =
+            format!("this needs a key with the role {role}; {} has the role {}", quote(&key.name), key.role);
+        Err(Error::denied("ROLE_REQUIRED", message))
+    }
+
+    /// Completes when the key stops working, for long-lived streams to end on.
+    pub async fn lapsed(&self) -> Error {
+        self.0.lapsed.cancelled().await;
+        refused()
+    }
+
+    pub(crate) fn organization(&self) -> &Arc<Organization> {
+        &self.0.organization
+    }
+}
+
+pub(crate) fn hash_secret(secret: &str) -> SecretHash {
+    Sha256::digest(secret).into()
+}
+
+pub(crate) fn refused() -> Error {
+    Error::new(ErrorKind::Unauthenticated, "KEY_INVALID", "the API key is unknown or has been revoked")
+}
+
+/// The keys that this replica has checked.
+pub(crate) struct Gate {
+    /// By the secret's hash and the project header.
+    known: quick_cache::sync::Cache<(SecretHash, Option<Box<str>>), Caller>,
+    refused: quick_cache::sync::Cache<SecretHash, Instant>,
+    /// Few, so that a flood of wrong keys leaves the pool to callers who have right ones.
+    lookups: Semaphore,
+}
+
+impl Gate {
+    const REMEMBER_REFUSAL: Duration = Duration::from_secs(2);
+    const LOOKUP_WAIT: Duration = Duration::from_secs(2);
+
+    pub(crate) fn new() -> Self {
+        Self {
+            known: quick_cache::sync::Cache::new(100_000),
+            refused: quick_cache::sync::Cache::new(10_000),
+            lookups: Semaphore::new(2),
+        }
+    }
+}
+
+impl Registry {
+    /// Checks a key. `project` is the name in the `cuebook-project` header.
+    pub async fn authenticate(&self, secret: Option<&str>, project: Option<&str>) -> Result<Caller> {
+        let Some(secret) = secret else {
+            let message = "no API key was given; send the header `authorization: Bearer <key>`";
+            return Err(Error::new(ErrorKind::Unauthenticated, "KEY_MISSING", message));
+        };
+        let presented = (hash_secret(secret), project.map(Box::from));
+        match self.known_caller(&presented) {
+            Some(caller) => Ok(caller),
+            None => Box::pin(self.look_up(presented)).await,
+        }
+    }
+
+    fn known_caller(&self, presented: &(SecretHash, Option<Box<str>>)) -> Option<Caller> {
+        let caller = self.0.gate.known.get(presented)?;
+        let trusted = self.is_in_touch() || self.0.tailer.silence() < self.0.settings.key_grace;
+        (trusted && !caller.0.lapsed.is_cancelled()).then_some(caller)
+    }
+
+    async fn look_up(&self, presented: (SecretHash, Option<Box<str>>)) -> Result<Caller> {
+        let gate = &self.0.gate;
+        let (hash, project_name) = (presented.0, presented.1.as_deref());
+        let was_refused = || gate.refused.get(&hash).is_some_and(|at| at.elapsed() < Gate::REMEMBER_REFUSAL);
+        if was_refused() {
+            return Err(refused());
+        }
+        let Ok(Ok(_permit)) = tokio::time::timeout(Gate::LOOKUP_WAIT, gate.lookups.acquire()).await else {
+            return Err(Error::unavailable(
+                "KEY_UNCHECKED",
+                "the API key can't be checked just now; try again",
+            ));
+        };
+        // The request ahead in the queue may have had the same key.
+        if let Some(caller) = self.known_caller(&presented) {
+            return Ok(caller);
+        }
+        let wanted = project_name.unwrap_or(DEFAULT_NAME);
+        let grant = if was_refused() { None } else { self.store().grant(&hash, wanted).await? };
+        let Some(grant) = grant else {
+            gate.refused.insert(hash, Instant::now());
+            return Err(refused());
+        };
+        let project = grant.project.filter(|project| project_name.is_none_or(|name| name == project.name));
+        let Some(project) = project else {
+            return Err(Error::not_found(
+                "PROJECT_NOT_FOUND",
+                format!("this key has no project {}", quote(wanted)),
+            ));
+        };
+        let organization = self.0.tailer.organization(project.organization_id, grant.head);
+        let caller = Caller(Arc::new(Session {
+            tenant: Tenant { organization: project.organization_id, project: project.id },
+            lapsed: organization.admit(grant.key.id, project.id),
+            streams: Arc::new(Semaphore::new(self.0.settings.streams_per_key)),
+            key: grant.key,
+            project_name: project.name,
+            organization,
+        }));
+        gate.known.insert(presented, caller.clone());
+        Ok(caller)
+    }
+}

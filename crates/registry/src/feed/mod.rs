@@ -1,0 +1,8 @@
+//! The change feed: one tailer follows the log, and feeds the cache and every watcher.
+
+mod organization;
+mod tailer;
+mod watcher;
+
+pub(crate) use self::organization::Organization;
+pub(crate) use self::tailer::Tailer;

@@ -1,0 +1,264 @@
+//! One `Watch` stream. It pulls revisions at its own pace, so a slow watcher holds nobody up.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use cuebook_core::feed::{Event, FeedMessage, NameFilter, Position, Revision, Token, WatchOptions};
+use cuebook_core::{Error, ErrorKind, Result};
+use cuebook_store::log::{Commit, Entry};
+use futures_util::Stream;
+use tokio::sync::{OwnedSemaphorePermit, watch};
+use tokio::time::Instant;
+
+use super::organization::Progress;
+use super::tailer::POLL_INTERVAL;
+use crate::{Caller, Registry};
+
+/// How long skipped revisions are gathered before the watcher is told of them.
+const COALESCE: Duration = Duration::from_millis(50);
+
+const MESSAGE_BYTES: usize = 1024 * 1024;
+
+impl Registry {
+    /// Streams the changes that the caller's project sees. The stream ends only with an error.
+    pub async fn watch(
+        &self,
+        caller: Caller,
+        options: WatchOptions,
+    ) -> Result<impl Stream<Item = Result<FeedMessage>> + use<>> {
+        if !self.is_in_touch() {
+            return Err(Error::unavailable(
+                "DATABASE_UNAVAILABLE",
+                "the registry can't reach its database; try again",
+            ));
+        }
+        let Ok(slot) = caller.0.streams.clone().try_acquire_owned() else {
+            let message =
+                format!("this key has reached its limit of {} open streams", self.0.settings.streams_per_key);
+            return Err(Error::new(ErrorKind::ResourceExhausted, "TOO_MANY_STREAMS", message));
+        };
+        let progress = caller.organization().progress();
+        let Progress { head, resets } = *progress.borrow();
+        self.0.metrics.watchers.inc();
+        let mut watcher = Watcher {
+            registry: self.clone(),
+            caller,
+            filter: options.filter,
+            progress,
+            cursor: head,
+            resets,
+            ready: VecDeque::new(),
+            report_at: Instant::now(),
+            _slot: slot,
+        };
+        if let Some(after) = options.after {
+            watcher.resume(after, options.token).await?;
+        }
+        Ok(futures_util::stream::try_unfold(watcher, |mut watcher| async {
+            Ok(Some((watcher.next().await?, watcher)))
+        }))
+    }
+
+    /// Completes when the replica begins to shut down, for long-lived streams to end on.
+    pub async fn draining(&self) -> Error {
+        self.0.draining.cancelled().await;
+        shutting_down()
+    }
+}
+
+fn shutting_down() -> Error {
+    Error::unavailable("SHUTTING_DOWN", "this replica is shutting down; resume on another")
+}
+
+struct Watcher {
+    registry: Registry,
+    caller: Caller,
+    filter: NameFilter,
+    progress: watch::Receiver<Progress>,
+    /// Everything up to here is sent or in `ready`. It is ahead of the replica after a failover.
+    cursor: Position,
+    resets: u64,
+    ready: VecDeque<FeedMessage>,
+    /// When to send the cursor by itself, if no event comes first.
+    report_at: Instant,
+    _slot: OwnedSemaphorePermit,
+}
+
+impl Drop for Watcher {
+    fn drop(&mut self) {
+        self.registry.0.metrics.watchers.dec();
+    }
+}
+
+impl Watcher {
+    /// Moves the cursor to `after`, or resets the watcher if this database never was there.
+    async fn resume(&mut self, after: Revision, token: Option<Token>) -> Result<()> {
+        let agrees = |found: Token| token.is_none_or(|token| token == found);
+        if after == self.cursor.revision && agrees(self.cursor.token) {
+            return Ok(());
+        }
+        let organization = self.caller.organization();
+        let in_memory = organization.recent_after(after).map(|commits| commits[0].previous.token);
+        let found = match in_memory.filter(|&found| agrees(found)) {
+            Some(found) => Some(found),
+            None => self.registry.store().token_at(organization.id, after).await?,
+        };
+        match found.filter(|&found| agrees(found)) {
+            Some(token) => self.cursor = Position { revision: after, token },
+            None => self.reset().await,
+        }
+        Ok(())
+    }
+
+    async fn next(&mut self) -> Result<FeedMessage> {
+        loop {
+            if self.caller.0.lapsed.is_cancelled() {
+                return Err(crate::auth::refused());
+            }
+            if self.registry.0.draining.is_cancelled() {
+                return Err(shutting_down());
+            }
+            let Progress { head, resets } = *self.progress.borrow_and_update();
+            let report_due = Instant::now() >= self.report_at;
+            if let Some(message) = self.ready.pop_front() {
+                self.report_at = Instant::now() + self.registry.0.settings.heartbeat_interval;
+                return Ok(FeedMessage { head: head.revision.max(message.position.revision), ..message });
+            } else if resets != self.resets || (head.revision == self.cursor.revision && head != self.cursor)
+            {
+                Box::pin(self.reset()).await;
+            } else if self.cursor.revision < head.revision {
+                self.read(head.revision).await?;
+                if report_due && self.ready.is_empty() {
+                    self.report();
+                }
+            } else if report_due {
+                self.report();
+            } else {
+                tokio::select! {
+                    _ = self.progress.changed() => {}
+                    () = tokio::time::sleep_until(self.report_at) => {}
+                    () = self.caller.0.lapsed.cancelled() => {}
+                    () = self.registry.0.draining.cancelled() => {}
+                }
+            }
+        }
+    }
+
+    /// A message with no events says that there is nothing newer, which only a replica in touch can know.
+    fn report(&mut self) {
+        if self.registry.is_in_touch() {
+            self.ready.push_back(FeedMessage { position: self.cursor, ..FeedMessage::default() });
+        } else {
+            self.report_at = Instant::now() + POLL_INTERVAL;
+        }
+    }
+
+    async fn reset(&mut self) {
+        // The replica may not have noticed the restore yet, and the watcher must not be sent its old head.
+        self.registry.0.tailer.try_catch_up(self.caller.organization()).await;
+        Progress { head: self.cursor, resets: self.resets } = *self.progress.borrow();
+        self.ready = [FeedMessage { position: self.cursor, reset: true, ..FeedMessage::default() }].into();
+    }
+
+    /// Takes the next revisions, but none past `head`, which the replica's cache has not heard of.
+    async fn read(&mut self, head: Revision) -> Result<()> {
+        let organization = self.caller.organization();
+        let mut commits = match organization.recent_after(self.cursor.revision) {
+            Some(commits) => commits,
+            None => {
+                let log =
+                    Box::pin(self.registry.store().log_after(organization.id, self.cursor.revision)).await?;
+                log.into_iter().flat_map(|log| log.commits).map(Arc::new).collect()
+            }
+        };
+        if commits.first().is_none_or(|first| first.previous != self.cursor) {
+            Box::pin(self.reset()).await;
+            return Ok(());
+        }
+        commits.retain(|commit| commit.position.revision <= head);
+        let project = self.caller.tenant().project;
+        let wanted = |entry: &Entry| {
+            entry.audience.includes(&entry.event, project) && self.filter.matches(&entry.event.name)
+        };
+        self.ready.extend(pack(&commits, wanted));
+        self.cursor = commits.last().map_or(self.cursor, |last| last.position);
+        self.report_at = self.report_at.min(Instant::now() + COALESCE);
+        Ok(())
+    }
+}
+
+/// Packs the wanted events into messages of whole revisions. Only a revision too large for one is split.
+fn pack(commits: &[Arc<Commit>], wanted: impl Fn(&Entry) -> bool) -> Vec<FeedMessage> {
+    let mut messages = Vec::new();
+    let mut open = FeedMessage::default();
+    let mut bytes = 0;
+    for commit in commits {
+        let events: Vec<Arc<Event>> =
+            commit.entries.iter().filter(|entry| wanted(entry)).map(|entry| entry.event.clone()).collect();
+        if !open.events.is_empty()
+            && bytes + events.iter().map(|event| event.size()).sum::<usize>() > MESSAGE_BYTES
+        {
+            messages.push(std::mem::take(&mut open));
+            bytes = 0;
+        }
+        for event in events {
+            if bytes + event.size() > MESSAGE_BYTES {
+                messages.push(FeedMessage {
+                    position: commit.previous,
+                    more: true,
+                    ..std::mem::take(&mut open)
+                });
+                bytes = 0;
+            }
+            bytes += event.size();
+            open.events.push(event);
+        }
+        open.position = commit.position;
+    }
+    messages.extend(Some(open).filter(|open| !open.events.is_empty()));
+    messages
+}
+
+#[cfg(test)]
+mod tests {
+    use cuebook_core::feed::{Cause, EventType};
+    use cuebook_store::log::Audience;
+    use uuid::Uuid;
+
+    use super::*;
+
+    fn commit(revision: i64, events: usize) -> Arc<Commit> {
+        let at = |revision| Position { revision: Revision(revision), token: Token(revision) };
+        let event = Event {
+            revision: Revision(revision),
+            event_type: EventType::Updated,
+            cause: Cause::Dependency,
+            name: "p".parse().unwrap(),
+            prompt_id: Uuid::nil(),
+            project_id: Uuid::nil(),
+            version: None,
+            labels_added: Vec::new(),
+            labels_removed: Vec::new(),
+            dependency: None,
+            author: Default::default(),
+            time: Default::default(),
+        };
+        let entry = Entry { audience: Audience::Owner, event: Arc::new(event) };
+        Arc::new(Commit { previous: at(revision - 1), position: at(revision), entries: vec![entry; events] })
+    }
+
+    #[test]
+    fn only_a_revision_too_large_for_a_message_is_split_and_its_cursor_waits_for_the_last_part() {
+        let messages = pack(&[commit(1, 2), commit(2, 3), commit(3, 8000), commit(4, 1)], |_| true);
+        let shape: Vec<_> = messages.iter().map(|m| (m.position.revision.0, m.more)).collect();
+        assert_eq!(shape, [(2, false), (2, true), (4, false)]);
+        assert_eq!(messages[0].events.len(), 5);
+        assert_eq!(messages.iter().map(|m| m.events.len()).sum::<usize>(), 8006);
+    }
+
+    #[test]
+    fn revisions_that_are_not_for_the_watcher_make_no_message() {
+        assert!(pack(&[commit(1, 2)], |_| false).is_empty());
+    }
+}

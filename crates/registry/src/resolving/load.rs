@@ -1,0 +1,144 @@
+//! A read that memory could not answer: one load for all who wait, from Redis or else Postgres.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use cuebook_core::answer::{Prepared, Resolved};
+use cuebook_core::compose::compose;
+use cuebook_core::feed::Position;
+use cuebook_core::reference::Target;
+use cuebook_core::text::{quote, some_of};
+use cuebook_core::{Error, Label, PromptName, Result, Selector};
+use cuebook_store::resolve::Found;
+use serde::{Deserialize, Serialize};
+
+use crate::cache::{Clock, Entry};
+use crate::redis::{Key, Redis};
+use crate::{Caller, Registry};
+
+/// Bounds the wait of readers who queue behind loads that fail one after another.
+const LOAD_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// An answer in the form that Redis holds.
+#[derive(Serialize, Deserialize)]
+struct Loaded {
+    /// The token ties the answer to one history, so what Redis kept from before a restore never matches.
+    changed: Position,
+    outcome: Outcome,
+}
+
+#[derive(Serialize, Deserialize)]
+enum Outcome {
+    Found(Box<Resolved>),
+    NoPrompt,
+    NoVersion(Vec<Label>),
+}
+
+impl Registry {
+    /// Gets an entry that reflects every change to the name that this replica knew of when called.
+    pub(super) async fn load_shared(&self, caller: &Caller, key: &Key) -> Result<Arc<Entry>> {
+        let (organization, answers) = (caller.organization(), &self.0.cache.answers);
+        let load = async {
+            let mut clock = organization.names.clock(&key.target.name);
+            let mut floor = clock.floor();
+            loop {
+                answers.remove_if(key, |entry| !entry.is_current());
+                let (entry, ours) = match answers.get_value_or_guard_async(key).await {
+                    Ok(entry) => (entry, false),
+                    Err(guard) => {
+                        let entry = Arc::new(self.load(caller, key, clock.clone()).await?);
+                        let _ = guard.insert(entry.clone());
+                        (entry, true)
+                    }
+                };
+                let current = organization.names.clock(&key.target.name);
+                if !Arc::ptr_eq(&current, &clock) {
+                    // A reset came between.
+                    (floor, clock) = (current.floor(), current);
+                } else if Arc::ptr_eq(&entry.clock, &clock) && entry.changed >= floor {
+                    return Ok(entry);
+                } else if ours {
+                    // Postgres is behind what this replica has seen: it was restored, and the tailer must find out.
+                    self.0.tailer.try_catch_up(organization).await;
+                    if organization.head().revision < floor {
+                        organization.names.void_all();
+                    }
+                }
+            }
+        };
+        let slow = |_| {
+            Error::unavailable(
+                "DATABASE_UNAVAILABLE",
+                "the registry's database did not answer in time; try again",
+            )
+        };
+        tokio::time::timeout(LOAD_TIMEOUT, load).await.map_err(slow)?
+    }
+
+    async fn load(&self, caller: &Caller, key: &Key, clock: Arc<Clock>) -> Result<Entry> {
+        // Out of touch, the replica can't tell whether what Redis holds is current.
+        let redis = self.0.redis.as_ref().filter(|_| self.is_in_touch());
+        if let Some(redis) = redis {
+            if let Some(loaded) = self.load_from_redis(redis, key, &clock).await? {
+                self.0.metrics.redis.hit.inc();
+                return Ok(entry(key, clock, loaded.changed, loaded));
+            }
+            self.0.metrics.redis.miss.inc();
+        }
+
+        let reading = self.store().resolve(caller.tenant(), &key.target, key.raw).await?;
+        let reading = reading.ok_or_else(crate::auth::refused)?;
+        clock.confirm(reading.changed);
+        let outcome = match reading.found {
+            Found::NoPrompt => Outcome::NoPrompt,
+            Found::NoVersion(labels) => Outcome::NoVersion(labels),
+            Found::Version { mut version, included, routing } => {
+                let graph = if key.raw { None } else { Some(compose(&mut version, &included)?) };
+                Outcome::Found(Box::new(Resolved { version: *version, graph, routing }))
+            }
+        };
+        let loaded = Loaded { changed: reading.changed, outcome };
+        if let Some(redis) = redis.filter(|_| clock.floor() == loaded.changed.revision) {
+            let (redis, key) = (redis.clone(), key.clone());
+            let bytes = serde_json::to_vec(&loaded).expect("an answer is plain data");
+            self.spawn_until_stopped(async move { redis.put(&key, bytes.into()).await });
+        }
+        Ok(entry(key, clock, reading.head, loaded))
+    }
+
+    async fn load_from_redis(&self, redis: &Redis, key: &Key, clock: &Clock) -> Result<Option<Loaded>> {
+        let held = redis.get(key).await.and_then(|bytes| serde_json::from_slice::<Loaded>(&bytes).ok());
+        let Some(loaded) = held else { return Ok(None) };
+        if clock.confirmed().is_none() {
+            clock.confirm(self.store().last_change(key.organization, &key.target.name).await?);
+        }
+        Ok((clock.confirmed() == Some(loaded.changed)).then_some(loaded))
+    }
+}
+
+fn entry(key: &Key, clock: Arc<Clock>, read_at: Position, loaded: Loaded) -> Entry {
+    let outcome = match loaded.outcome {
+        Outcome::Found(resolved) => Ok(Arc::new(Prepared::new(*resolved))),
+        Outcome::NoPrompt => Err(no_prompt(&key.target.name)),
+        Outcome::NoVersion(labels) => Err(no_version(&key.target, &labels)),
+    };
+    Entry { clock, changed: loaded.changed.revision, read_at, outcome }
+}
+
+pub(crate) fn no_prompt(name: &PromptName) -> Error {
+    Error::not_found("PROMPT_NOT_FOUND", format!("there is no prompt {}", quote(name)))
+}
+
+/// The prompt exists and has `labels`, but not what was asked for.
+pub(crate) fn no_version(target: &Target, labels: &[Label]) -> Error {
+    let name = quote(&target.name);
+    match &target.selector {
+        Selector::Version(number) => {
+            Error::not_found("VERSION_NOT_FOUND", format!("{name} has no live version {number}"))
+        }
+        Selector::Label(label) => Error::not_found(
+            "LABEL_NOT_FOUND",
+            format!("no version of {name} has the label {label}; its labels are {}", some_of(labels, 12)),
+        ),
+    }
+}
