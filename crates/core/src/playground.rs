@@ -1,1 +1,0 @@
-//! What a playground run takes and gives.
