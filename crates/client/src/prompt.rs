@@ -114,6 +114,11 @@ impl Prompt {
         Some(self.answer()?.position.revision.0)
     }
 
+    /// Identifies [`Prompt::revision`] in this history of the database. None for a fallback.
+    pub fn revision_token(&self) -> Option<String> {
+        Some(self.answer()?.position.token.to_string())
+    }
+
     /// Whether the registry was out of reach, so that the prompt may have changed since. A fallback is stale.
     pub fn is_stale(&self) -> bool {
         self.answer().is_none_or(|answer| answer.stale)
