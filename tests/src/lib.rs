@@ -13,6 +13,7 @@ pub mod provider;
 mod proxy;
 mod redis;
 mod server;
+mod sidecar;
 pub mod tools;
 mod wait;
 
@@ -24,4 +25,5 @@ pub use process::{Outcome, Process, run};
 pub use proxy::Proxy;
 pub use redis::{Redis, RedisNode};
 pub use server::{BOOTSTRAP_KEY, Server, ServerBuilder};
+pub use sidecar::{Sidecar, SidecarBuilder};
 pub use wait::{DEADLINE, eventually, within_deadline};
