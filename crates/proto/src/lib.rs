@@ -22,3 +22,15 @@ pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descrip
 
 /// The header in which an organization admin key names the project to act on.
 pub const PROJECT_HEADER: &str = "cuebook-project";
+
+/// Each service's full name, with the names of its RPCs.
+pub fn services() -> impl Iterator<Item = (String, Vec<String>)> {
+    let set: prost_types::FileDescriptorSet =
+        prost::Message::decode(DESCRIPTORS).expect("built with the crate");
+    set.file.into_iter().flat_map(|file| file.service).map(|service| {
+        (
+            format!("cuebook.v1.{}", service.name()),
+            service.method.iter().map(|method| method.name().into()).collect(),
+        )
+    })
+}

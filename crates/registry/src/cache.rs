@@ -29,7 +29,7 @@ pub(crate) struct Clock {
 #[derive(Default)]
 struct LastChange {
     position: Position,
-    /// Postgres has been asked since this clock was made. Events alone can be behind an earlier read.
+    /// Postgres has been asked since this clock was made. Until then, it may have missed the last change.
     confirmed: bool,
 }
 
@@ -99,14 +99,13 @@ impl Names {
 pub(crate) struct Entry {
     pub(crate) clock: Arc<Clock>,
     /// The name's last change that the answer reflects.
-    pub(crate) changed: Revision,
-    pub(crate) read_at: Position,
+    pub(crate) changed: Position,
     pub(crate) outcome: Result<Arc<Prepared>>,
 }
 
 impl Entry {
     pub(crate) fn is_current(&self) -> bool {
-        self.changed >= self.clock.floor()
+        self.changed.revision >= self.clock.floor()
     }
 }
 
@@ -174,12 +173,7 @@ mod tests {
 
     fn entry(clock: Arc<Clock>, changed: i64) -> Entry {
         clock.confirm(at(changed));
-        Entry {
-            clock,
-            changed: Revision(changed),
-            read_at: at(changed),
-            outcome: Err(Error::not_found("X", "")),
-        }
+        Entry { clock, changed: at(changed), outcome: Err(Error::not_found("X", "")) }
     }
 
     #[test]
@@ -192,7 +186,7 @@ mod tests {
     }
 
     #[test]
-    fn a_read_that_is_ahead_of_the_feed_voids_the_older_answers_of_its_name() {
+    fn a_read_of_a_newer_state_voids_the_older_answers_of_its_name() {
         let names = Names::default();
         let name = "p".parse().unwrap();
         let (older, other) = (entry(names.clock(&name), 1), entry(names.clock(&"pp".parse().unwrap()), 1));

@@ -72,12 +72,12 @@ struct Replica {
 }
 
 impl Registry {
-    /// Migrates the database, starts following its change log, and registers the replica's metrics.
-    pub async fn start(
+    /// Starts following the change log of a migrated database, and registers the replica's metrics.
+    pub fn start(
         settings: Settings,
+        database_id: uuid::Uuid,
         metrics: &mut prometheus_client::registry::Registry,
     ) -> Result<Self> {
-        let database_id = settings.database.migrate().await?;
         let store = Store::connect(settings.database.clone(), settings.pool_size, settings.statement_timeout);
         let metrics = Metrics::register(metrics, store.clone());
         let registry = Self(Arc::new(Replica {

@@ -1,8 +1,42 @@
-//! Thin transports over the registry.
+//! Thin transports over the registry: gRPC, the Langfuse HTTP API and OTLP intake, all on one port.
+//!
+//! A handler parses, calls a use case, and converts the result. No rule lives here.
 
 pub mod comparison;
+mod credentials;
+mod discovery;
 pub mod experiments;
+mod front;
+pub mod grpc;
 pub mod langfuse;
+mod listener;
+mod monitor;
 pub mod otlp;
 pub mod source;
+mod tls;
 pub mod transfer;
+
+use std::sync::Arc;
+
+use axum::Router;
+use cuebook_registry::Registry;
+
+pub use crate::credentials::{Presented, credentials};
+pub use crate::discovery::{Discovery, Readiness};
+pub use crate::front::Front;
+pub use crate::listener::{Listener, serve};
+pub use crate::monitor::{Metrics, monitor};
+use crate::source::PromptSource;
+pub use crate::tls::{Tls, tls_config};
+
+/// The APIs that the registry and the sidecar both serve.
+pub fn read_routes<S: PromptSource>(source: Arc<S>) -> Router {
+    grpc::resolver::routes(source.clone()).merge(grpc::feed::routes(source))
+}
+
+/// The APIs that need nothing but the registry.
+pub fn registry_routes(registry: &Registry) -> Router {
+    read_routes(Arc::new(registry.clone()))
+        .merge(grpc::authoring::routes(registry))
+        .merge(grpc::admin::routes(registry))
+}

@@ -16,8 +16,6 @@ use crate::versions::{body_from, version_from};
 use crate::{Store, Tenant};
 
 pub struct Reading {
-    /// The snapshot's place in the change log.
-    pub head: Position,
     /// The name's last event in any project of the organization.
     pub changed: Position,
     pub found: Found,
@@ -50,7 +48,7 @@ impl Store {
                 CROSS JOIN LATERAL (SELECT * FROM bind($1, $3, i.name, i.label, i.number) OFFSET 0) b
                 WHERE NOT $6
             )
-            SELECT o.revision AS head, o.token AS head_token, n.revision AS changed, n.token AS changed_token,
+            SELECT n.revision AS changed, n.token AS changed_token,
                 t.name AS target, t.label AS target_label, t.number AS target_number,
                 ARRAY(SELECT label FROM labels WHERE prompt_id = t.prompt_id AND t.version_id IS NULL ORDER BY label) AS other_labels,
                 v.id, v.prompt_id, v.project_id, v.name, v.number, v.schema_version, v.body, v.author, v.on_behalf_of,
@@ -90,11 +88,7 @@ impl Store {
                 routing: routing_from(root)?,
             },
         };
-        Ok(Some(Reading {
-            head: first.position("head", "head_token"),
-            changed: first.position("changed", "changed_token"),
-            found,
-        }))
+        Ok(Some(Reading { changed: first.position("changed", "changed_token"), found }))
     }
 
     /// The name's last event in any project of the organization.

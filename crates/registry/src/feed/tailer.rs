@@ -163,7 +163,7 @@ impl Tailer {
     }
 
     /// Reads the log up to its head. Several may run at once, since a revision is only ever taken once.
-    async fn catch_up(&self, organization: &Organization) -> Result<()> {
+    pub(crate) async fn catch_up(&self, organization: &Organization) -> Result<()> {
         loop {
             let known = organization.head();
             let Some(log) = self.store.log_after(organization.id, known.revision).await? else {

@@ -55,7 +55,7 @@ impl Registry {
                 if !Arc::ptr_eq(&current, &clock) {
                     // A reset came between.
                     (floor, clock) = (current.floor(), current);
-                } else if Arc::ptr_eq(&entry.clock, &clock) && entry.changed >= floor {
+                } else if Arc::ptr_eq(&entry.clock, &clock) && entry.changed.revision >= floor {
                     return Ok(entry);
                 } else if ours {
                     // Postgres is behind what this replica has seen: it was restored, and the tailer must find out.
@@ -79,16 +79,16 @@ impl Registry {
         // Out of touch, the replica can't tell whether what Redis holds is current.
         let redis = self.0.redis.as_ref().filter(|_| self.is_in_touch());
         if let Some(redis) = redis {
-            if let Some(loaded) = self.load_from_redis(redis, key, &clock).await? {
+            if let Some(loaded) = self.load_from_redis(caller, redis, key, &clock).await? {
                 self.0.metrics.redis.hit.inc();
-                return Ok(entry(key, clock, loaded.changed, loaded));
+                return Ok(entry(key, clock, loaded));
             }
             self.0.metrics.redis.miss.inc();
         }
 
         let reading = self.store().resolve(caller.tenant(), &key.target, key.raw).await?;
         let reading = reading.ok_or_else(crate::auth::refused)?;
-        clock.confirm(reading.changed);
+        self.confirm(caller, &clock, reading.changed).await?;
         let outcome = match reading.found {
             Found::NoPrompt => Outcome::NoPrompt,
             Found::NoVersion(labels) => Outcome::NoVersion(labels),
@@ -103,26 +103,50 @@ impl Registry {
             let bytes = serde_json::to_vec(&loaded).expect("an answer is plain data");
             self.spawn_until_stopped(async move { redis.put(&key, bytes.into()).await });
         }
-        Ok(entry(key, clock, reading.head, loaded))
+        Ok(entry(key, clock, loaded))
     }
 
-    async fn load_from_redis(&self, redis: &Redis, key: &Key, clock: &Clock) -> Result<Option<Loaded>> {
+    /// Takes Postgres' word for a name's last change, once the feed has got that far. The tailer checks
+    /// only its own position for a restore, so an answer from ahead of it could outlive its history.
+    async fn confirm(&self, caller: &Caller, clock: &Clock, changed: Position) -> Result<()> {
+        let organization = caller.organization();
+        if changed.revision > organization.head().revision {
+            self.0.tailer.catch_up(organization).await?;
+        }
+        if changed.revision > organization.head().revision {
+            return Err(Error::unavailable(
+                "DATABASE_UNAVAILABLE",
+                "the registry's database was just restored; try again",
+            ));
+        }
+        clock.confirm(changed);
+        Ok(())
+    }
+
+    async fn load_from_redis(
+        &self,
+        caller: &Caller,
+        redis: &Redis,
+        key: &Key,
+        clock: &Clock,
+    ) -> Result<Option<Loaded>> {
         let held = redis.get(key).await.and_then(|bytes| serde_json::from_slice::<Loaded>(&bytes).ok());
         let Some(loaded) = held else { return Ok(None) };
         if clock.confirmed().is_none() {
-            clock.confirm(self.store().last_change(key.organization, &key.target.name).await?);
+            self.confirm(caller, clock, self.store().last_change(key.organization, &key.target.name).await?)
+                .await?;
         }
         Ok((clock.confirmed() == Some(loaded.changed)).then_some(loaded))
     }
 }
 
-fn entry(key: &Key, clock: Arc<Clock>, read_at: Position, loaded: Loaded) -> Entry {
+fn entry(key: &Key, clock: Arc<Clock>, loaded: Loaded) -> Entry {
     let outcome = match loaded.outcome {
         Outcome::Found(resolved) => Ok(Arc::new(Prepared::new(*resolved))),
         Outcome::NoPrompt => Err(no_prompt(&key.target.name)),
         Outcome::NoVersion(labels) => Err(no_version(&key.target, &labels)),
     };
-    Entry { clock, changed: loaded.changed.revision, read_at, outcome }
+    Entry { clock, changed: loaded.changed, outcome }
 }
 
 pub(crate) fn no_prompt(name: &PromptName) -> Error {

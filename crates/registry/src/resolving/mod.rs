@@ -108,7 +108,7 @@ impl Registry {
 }
 
 fn answer(entry: &Entry, head: Position, stale: bool) -> Result<Answer> {
-    let position = if head.revision > entry.read_at.revision { head } else { entry.read_at };
+    let position = if head.revision >= entry.changed.revision { head } else { entry.changed };
     match &entry.outcome {
         Ok(prompt) => Ok(Answer { prompt: Arc::clone(prompt), position, stale, assignment: None }),
         Err(error) => Err(error.clone().read_at(position, stale)),

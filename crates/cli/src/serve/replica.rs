@@ -1,0 +1,97 @@
+//! Puts a replica together, and takes it apart in an order that loses nothing.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use backon::{ExponentialBuilder, Retryable};
+use cuebook_core::ErrorKind;
+use cuebook_registry::Registry;
+use cuebook_server::{Discovery, Front, Listener, Metrics};
+use cuebook_store::Database;
+use tokio::task::JoinHandle;
+use tokio_util::sync::CancellationToken;
+use uuid::Uuid;
+
+use super::listening::bind;
+use super::settings::Checked;
+use super::{Listening, Problems, Settings};
+
+/// A replica that is serving.
+pub(crate) struct Running {
+    address: SocketAddr,
+    listening: Listening,
+    registry: Registry,
+    discovery: Discovery,
+    stop: CancellationToken,
+    server: JoinHandle<()>,
+}
+
+/// Checks the settings and starts a replica.
+pub(crate) async fn start(
+    database_url: &str,
+    bootstrap_key: Option<&str>,
+    settings: Settings,
+) -> Result<Running> {
+    let mut problems = Problems::default();
+    let database = problems.check("the database URL", Database::parse(database_url));
+    let checked = settings.check(database, &mut problems);
+    Running::start(problems.finish(checked)?, bootstrap_key).await
+}
+
+impl Running {
+    pub(super) async fn start(checked: Checked, bootstrap_key: Option<&str>) -> Result<Self> {
+        let Checked { address, listening, registry: settings } = checked;
+        let (metrics, discovery) = (Metrics::default(), Discovery::whole_api().await);
+        listening.start_monitor(metrics.clone(), discovery.readiness()).await?;
+
+        let database_id = migrate(&settings.database).await?;
+        let registry = Registry::start(settings, database_id, &mut metrics.write())?;
+        if registry.bootstrap(bootstrap_key).await? {
+            tracing::info!(
+                "made the organization and the project `default`, with the bootstrap key as their admin"
+            );
+        }
+        let routes = cuebook_server::registry_routes(&registry).merge(discovery.routes());
+        let front = Front::new(routes, listening.max_in_flight, &mut metrics.write());
+
+        // Not before: a client that could connect would wait here instead of trying another replica.
+        let socket = bind(address).await?;
+        let address = socket.local_addr()?;
+        let stop = CancellationToken::new();
+        let listener = Listener::from(socket).with_tls(listening.tls.clone());
+        let server = tokio::spawn(cuebook_server::serve(listener, front, stop.clone().cancelled_owned()));
+        discovery.set_ready(true).await;
+        Ok(Self { address, listening, registry, discovery, stop, server })
+    }
+
+    pub(crate) fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    pub(crate) fn url(&self) -> String {
+        format!("{}://{}", self.listening.scheme(), self.address())
+    }
+
+    pub(crate) async fn shutdown(self) {
+        self.discovery.set_ready(false).await;
+        tokio::time::sleep(self.listening.shutdown_delay).await;
+        self.stop.cancel();
+        self.registry.drain();
+        let _ = self.server.await;
+        self.registry.stop().await;
+    }
+}
+
+/// Waits for a database that is not up yet, for as long as it takes.
+async fn migrate(database: &Database) -> Result<Uuid> {
+    let backoff = ExponentialBuilder::new()
+        .with_min_delay(Duration::from_millis(100))
+        .with_max_delay(Duration::from_secs(2));
+    (|| database.migrate())
+        .retry(backoff.without_max_times())
+        .when(|error| error.kind() == ErrorKind::Unavailable)
+        .notify(|error, _| tracing::warn!(%error, "waiting for Postgres"))
+        .await
+        .context("can't use the database")
+}

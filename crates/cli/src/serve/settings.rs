@@ -1,0 +1,209 @@
+//! A replica's settings, but for where its database is.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use clap::Args;
+use cuebook_core::Limits;
+use cuebook_core::limits::MAX_REPLY_BYTES;
+use cuebook_registry::redis;
+use cuebook_store::Database;
+
+use super::{Listening, ListeningFlags, Problems};
+
+const MILLISECOND: Duration = Duration::from_millis(1);
+const SECOND: Duration = Duration::from_secs(1);
+const MONTH: Duration = Duration::from_secs(30 * 24 * 3600);
+
+#[derive(Args, Clone)]
+pub(crate) struct Settings {
+    /// The address for gRPC and HTTP
+    #[arg(long, env = "CUEBOOK_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:50051")]
+    listen: String,
+    #[command(flatten)]
+    postgres: PostgresFlags,
+    #[command(flatten)]
+    caches: CacheFlags,
+    #[command(flatten)]
+    listening: ListeningFlags,
+    /// The longest that a watcher goes without a message, up to 5s
+    #[arg(long, env = "CUEBOOK_HEARTBEAT_INTERVAL", value_name = "DURATION", default_value = "4s")]
+    heartbeat_interval: String,
+    /// The most Watch streams that one key may have open on this replica
+    #[arg(long, env = "CUEBOOK_MAX_STREAMS_PER_KEY", value_name = "N", default_value = "20000")]
+    max_streams_per_key: String,
+    #[command(flatten)]
+    limits: LimitFlags,
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Postgres")]
+struct PostgresFlags {
+    /// A direct URL for LISTEN, if the database URL goes through a pooler
+    #[arg(long, env = "CUEBOOK_DATABASE_LISTEN_URL", hide_env_values = true, value_name = "URL")]
+    database_listen_url: Option<String>,
+    /// A file that holds that URL
+    #[arg(long, env = "CUEBOOK_DATABASE_LISTEN_URL_FILE", value_name = "PATH")]
+    database_listen_url_file: Option<String>,
+    /// The most connections for authoring and resolving
+    #[arg(long, env = "CUEBOOK_POOL_SIZE", value_name = "N", default_value = "10")]
+    pool_size: String,
+    /// The longest that a statement may take, or a write may wait for its turn
+    #[arg(long, env = "CUEBOOK_STATEMENT_TIMEOUT", value_name = "DURATION", default_value = "15s")]
+    statement_timeout: String,
+    /// How long known keys go on working while Postgres can't be reached
+    #[arg(long, env = "CUEBOOK_KEY_GRACE", value_name = "DURATION", default_value = "24h")]
+    key_grace: String,
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Caches")]
+struct CacheFlags {
+    /// The size of this replica's memory cache
+    #[arg(long, env = "CUEBOOK_CACHE_BYTES", value_name = "SIZE", default_value = "256MiB")]
+    cache_bytes: String,
+    /// A Redis for replicas to share answers through: standalone, Sentinel or Cluster
+    #[arg(long, env = "CUEBOOK_REDIS_URL", hide_env_values = true, value_name = "URL")]
+    redis_url: Option<String>,
+    /// A file that holds the Redis URL
+    #[arg(long, env = "CUEBOOK_REDIS_URL_FILE", value_name = "PATH")]
+    redis_url_file: Option<String>,
+    /// Set to false to leave Redis alone although its URL is set
+    #[arg(long, env = "CUEBOOK_REDIS_ENABLED", value_name = "BOOL", default_value = "true")]
+    redis_enabled: String,
+    /// How long Redis keeps an answer after its last use
+    #[arg(long, env = "CUEBOOK_REDIS_TTL", value_name = "DURATION", default_value = "1h")]
+    redis_ttl: String,
+    /// How long to wait for Redis before going on without it
+    #[arg(long, env = "CUEBOOK_REDIS_TIMEOUT", value_name = "DURATION", default_value = "100ms")]
+    redis_timeout: String,
+}
+
+/// Each defaults to the value in [`Limits::default`].
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Limits")]
+pub(crate) struct LimitFlags {
+    /// The largest template [default: 1MiB]
+    #[arg(long, env = "CUEBOOK_MAX_TEMPLATE_BYTES", value_name = "SIZE")]
+    max_template_bytes: Option<String>,
+    /// The largest composed prompt [default: 2MiB]
+    #[arg(long, env = "CUEBOOK_MAX_COMPOSED_BYTES", value_name = "SIZE")]
+    max_composed_bytes: Option<String>,
+    /// The largest compiled output [default: 3MiB]
+    #[arg(long, env = "CUEBOOK_MAX_COMPILED_BYTES", value_name = "SIZE")]
+    max_compiled_bytes: Option<String>,
+    /// The largest request message [default: 4MiB]
+    #[arg(long, env = "CUEBOOK_MAX_REQUEST_BYTES", value_name = "SIZE")]
+    max_request_bytes: Option<String>,
+    /// The largest config, metadata or contract [default: 256KiB]
+    #[arg(long, env = "CUEBOOK_MAX_JSON_BYTES", value_name = "SIZE")]
+    max_json_bytes: Option<String>,
+    /// The deepest nesting in JSON [default: 64]
+    #[arg(long, env = "CUEBOOK_MAX_JSON_DEPTH", value_name = "N")]
+    max_json_depth: Option<String>,
+    /// The most messages in a chat prompt [default: 1000]
+    #[arg(long, env = "CUEBOOK_MAX_MESSAGES", value_name = "N")]
+    max_messages: Option<String>,
+    /// The most labels in a write [default: 100]
+    #[arg(long, env = "CUEBOOK_MAX_LABELS", value_name = "N")]
+    max_labels: Option<String>,
+    /// The most tags in a write [default: 100]
+    #[arg(long, env = "CUEBOOK_MAX_TAGS", value_name = "N")]
+    max_tags: Option<String>,
+    /// The most references in a batch [default: 500]
+    #[arg(long, env = "CUEBOOK_MAX_BATCH_REFS", value_name = "N")]
+    max_batch_refs: Option<String>,
+    /// The most calls in a batch [default: 5000]
+    #[arg(long, env = "CUEBOOK_MAX_BATCH_CALLS", value_name = "N")]
+    max_batch_calls: Option<String>,
+}
+
+/// Settings that have all been checked.
+pub(crate) struct Checked {
+    pub(super) address: SocketAddr,
+    pub(super) listening: Listening,
+    pub(super) registry: cuebook_registry::Settings,
+}
+
+impl Settings {
+    /// Notes every wrong setting. The result is None only if there are some.
+    pub(crate) fn check(&self, database: Option<Database>, problems: &mut Problems) -> Option<Checked> {
+        let Self { postgres, caches, .. } = self;
+        let address = problems.address("CUEBOOK_LISTEN", &self.listen);
+        let listening = self.listening.check(problems);
+        const LISTEN_URL: &str = "CUEBOOK_DATABASE_LISTEN_URL";
+        let listen_url =
+            problems.secret(LISTEN_URL, &postgres.database_listen_url, &postgres.database_listen_url_file);
+        let listen_database = listen_url.and_then(|url| problems.check(LISTEN_URL, Database::parse(&url)));
+        let pool_size = problems.number("CUEBOOK_POOL_SIZE", &postgres.pool_size, 1..=1000);
+        let statement_timeout = problems.duration(
+            "CUEBOOK_STATEMENT_TIMEOUT",
+            &postgres.statement_timeout,
+            SECOND..=3600 * SECOND,
+        );
+        let key_grace = problems.duration("CUEBOOK_KEY_GRACE", &postgres.key_grace, Duration::ZERO..=MONTH);
+        let cache_bytes = problems.number("CUEBOOK_CACHE_BYTES", &caches.cache_bytes, 0..=1 << 40) as u64;
+        let redis = caches.check_redis(problems);
+        let heartbeat_interval = problems.duration(
+            "CUEBOOK_HEARTBEAT_INTERVAL",
+            &self.heartbeat_interval,
+            10 * MILLISECOND..=5 * SECOND,
+        );
+        let streams_per_key =
+            problems.number("CUEBOOK_MAX_STREAMS_PER_KEY", &self.max_streams_per_key, 1..=10_000_000);
+        let limits = self.limits.check(problems);
+
+        let database = database?;
+        let registry = cuebook_registry::Settings {
+            listen_database: listen_database.unwrap_or_else(|| database.clone()),
+            database,
+            pool_size,
+            statement_timeout,
+            redis,
+            cache_bytes,
+            heartbeat_interval,
+            key_grace,
+            streams_per_key,
+            limits,
+        };
+        Some(Checked { address: address?, listening, registry })
+    }
+}
+
+impl CacheFlags {
+    fn check_redis(&self, problems: &mut Problems) -> Option<redis::Settings> {
+        let enabled = problems.switch("CUEBOOK_REDIS_ENABLED", &self.redis_enabled);
+        let ttl = problems.duration("CUEBOOK_REDIS_TTL", &self.redis_ttl, SECOND..=MONTH);
+        let timeout =
+            problems.duration("CUEBOOK_REDIS_TIMEOUT", &self.redis_timeout, MILLISECOND..=10 * SECOND);
+        let url = problems.secret("CUEBOOK_REDIS_URL", &self.redis_url, &self.redis_url_file)?;
+        problems.check("CUEBOOK_REDIS_URL", redis::check_url(&url))?;
+        enabled.then_some(redis::Settings { url, ttl, timeout })
+    }
+}
+
+impl LimitFlags {
+    /// The upper bounds keep every reply within what stock clients accept, and parsers off deep recursion.
+    pub(crate) fn check(&self, problems: &mut Problems) -> Limits {
+        const CONTENT: usize = MAX_REPLY_BYTES - 512 * 1024;
+        let mut limits = Limits::default();
+        for (setting, flag, limit, most) in [
+            ("CUEBOOK_MAX_TEMPLATE_BYTES", &self.max_template_bytes, &mut limits.template_bytes, CONTENT),
+            ("CUEBOOK_MAX_COMPOSED_BYTES", &self.max_composed_bytes, &mut limits.composed_bytes, CONTENT),
+            ("CUEBOOK_MAX_COMPILED_BYTES", &self.max_compiled_bytes, &mut limits.compiled_bytes, CONTENT),
+            ("CUEBOOK_MAX_REQUEST_BYTES", &self.max_request_bytes, &mut limits.request_bytes, 64 << 20),
+            ("CUEBOOK_MAX_JSON_BYTES", &self.max_json_bytes, &mut limits.json_bytes, 1 << 20),
+            ("CUEBOOK_MAX_JSON_DEPTH", &self.max_json_depth, &mut limits.json_depth, 100),
+            ("CUEBOOK_MAX_MESSAGES", &self.max_messages, &mut limits.messages, 2000),
+            ("CUEBOOK_MAX_LABELS", &self.max_labels, &mut limits.labels, 1000),
+            ("CUEBOOK_MAX_TAGS", &self.max_tags, &mut limits.tags, 150),
+            ("CUEBOOK_MAX_BATCH_REFS", &self.max_batch_refs, &mut limits.batch_refs, 2000),
+            ("CUEBOOK_MAX_BATCH_CALLS", &self.max_batch_calls, &mut limits.batch_calls, 100_000),
+        ] {
+            if let Some(text) = super::problems::given(flag) {
+                *limit = problems.number(setting, text, 1..=most);
+            }
+        }
+        limits
+    }
+}

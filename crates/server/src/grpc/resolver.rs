@@ -1,0 +1,114 @@
+//! `ResolverService`, over any source of prompts.
+
+use std::sync::Arc;
+
+use axum::Router;
+use cuebook_core::answer::ReadOptions;
+use cuebook_core::feed::Revision;
+use cuebook_core::limits::{PAGE_BYTES, at_most};
+use cuebook_core::{Error, ErrorKind, Result};
+use cuebook_proto::convert::{compile_response, parse_ref, take_arguments};
+use cuebook_proto::encoded::ResolveReply;
+use cuebook_proto::servers::resolver_service_server::{ResolverService, ResolverServiceServer};
+use cuebook_proto::v1::{self, batch_resolve_result};
+use futures_util::StreamExt;
+use prost::Message;
+use tonic::Request;
+
+use super::{Reply, handle};
+use crate::mount_limited;
+use crate::source::PromptSource;
+
+pub(crate) fn routes<S: PromptSource>(source: Arc<S>) -> Router {
+    mount_limited!(ResolverServiceServer::new(Resolver(source.clone())), source.limits())
+}
+
+struct Resolver<S>(Arc<S>);
+
+fn read_options(raw: bool, min_revision: i64, subject: &str) -> Result<ReadOptions<'_>> {
+    let min_revision = Revision::parse("min_revision", min_revision)?;
+    Ok(ReadOptions { raw, min_revision, subject: Some(subject).filter(|subject| !subject.is_empty()) })
+}
+
+#[tonic::async_trait]
+impl<S: PromptSource> ResolverService for Resolver<S> {
+    async fn resolve(&self, request: Request<v1::ResolveRequest>) -> Reply<ResolveReply> {
+        handle(&*self.0, request, |caller, request| async move {
+            let options = read_options(request.raw, request.min_revision, &request.subject)?;
+            Ok((&self.0.resolve(&caller, &parse_ref("ref", request.r#ref)?, options).await?).into())
+        })
+        .await
+    }
+
+    async fn batch_resolve(
+        &self,
+        request: Request<v1::BatchResolveRequest>,
+    ) -> Reply<v1::BatchResolveResponse> {
+        /// Enough to hide the round trips of misses, and too few to take the whole pool.
+        const AT_ONCE: usize = 4;
+        handle(&*self.0, request, |caller, request| async move {
+            at_most("refs", request.refs.len(), self.0.limits().batch_refs, "references")?;
+            let options = read_options(request.raw, request.min_revision, &request.subject)?;
+            let (caller, count) = (&caller, request.refs.len());
+            let mut answers = futures_util::stream::iter(request.refs.into_iter().enumerate())
+                .map(|(i, reference)| async move {
+                    self.0.resolve(caller, &parse_ref(&format!("refs[{i}]"), Some(reference))?, options).await
+                })
+                .buffered(AT_ONCE);
+            let mut batch = Batch::new(count);
+            while let Some(answer) = answers.next().await {
+                match answer {
+                    // Every other item would wait as long, and fail the same way.
+                    Err(error) if error.reason() == "REVISION_NOT_REACHED" => return Err(error),
+                    answer => batch.push(answer.map(|answer| (&answer).into())),
+                }
+            }
+            Ok(v1::BatchResolveResponse { results: batch.results })
+        })
+        .await
+    }
+
+    async fn compile(&self, request: Request<v1::CompileRequest>) -> Reply<v1::CompileResponse> {
+        handle(&*self.0, request, |caller, mut request| async move {
+            let arguments = take_arguments(&mut request)?;
+            let options = read_options(false, request.min_revision, &request.subject)?;
+            let answer = self.0.resolve(&caller, &parse_ref("ref", request.r#ref)?, options).await?;
+            compile_response(&answer, answer.prompt.compile(&arguments, self.0.limits())?)
+        })
+        .await
+    }
+}
+
+/// Results that fit in one message. One that does not is replaced by word of that.
+struct Batch {
+    results: Vec<v1::BatchResolveResult>,
+    room: usize,
+}
+
+impl Batch {
+    /// What is set aside for each item, which its framing and a REPLY_FULL error fit in.
+    const RESERVED: usize = 96;
+
+    fn new(count: usize) -> Self {
+        Self { results: Vec::with_capacity(count), room: PAGE_BYTES.saturating_sub(count * Self::RESERVED) }
+    }
+
+    fn push(&mut self, answer: Result<v1::ResolveResponse>) {
+        let failed = |error: Error| batch_resolve_result::Result::Error(error.into());
+        let mut result = v1::BatchResolveResult {
+            result: Some(answer.map_or_else(failed, batch_resolve_result::Result::Response)),
+        };
+        match self.room.checked_sub(result.encoded_len()) {
+            Some(room) => self.room = room,
+            None => {
+                let full = Error::new(
+                    ErrorKind::ResourceExhausted,
+                    "REPLY_FULL",
+                    "the reply is full; ask for this one again",
+                );
+                result.result = Some(failed(full));
+            }
+        }
+        self.results.push(result);
+    }
+}
