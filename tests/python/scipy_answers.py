@@ -1,29 +1,31 @@
 """Prints generated samples with SciPy's answers, which the statistics' unit tests compare against.
 
-    pip install scipy
-    python tests/python/scipy_answers.py > crates/core/src/stats/scipy_answers.json
+.tools/venv/bin/python tests/python/scipy_answers.py > crates/core/src/stats/scipy_answers.json
 """
 
 import json
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import scipy
 from scipy import stats
 
+Case = dict[str, object]
+
 rng = np.random.default_rng(1)
 
 
-def sample(size, median, sigma):
+def sample(size: int, median: float, sigma: float) -> list[float]:
     return [float(f"{value:.5g}") for value in rng.lognormal(math.log(median), sigma, size)]
 
 
-def vector_case(baseline, candidate):
+def vector_case(baseline: list[float], candidate: list[float]) -> Case:
     test = stats.ttest_ind(candidate, baseline, equal_var=False)
     return {"sides": [baseline, candidate], "answer": [test.pvalue, *test.confidence_interval()]}
 
 
-def vectors():
+def vectors() -> Iterator[Case]:
     for sizes in [(2, 2), (2, 3), (3, 40), (5, 5), (10, 10), (30, 4), (60, 45)]:
         for median, gain, sigmas in [(800, 1, (0.8, 0.8)), (800, 0.7, (0.02, 0.9)), (0.002, 3, (0.3, 0.05))]:
             yield vector_case(sample(sizes[0], median, sigmas[0]), sample(sizes[1], median * gain, sigmas[1]))
@@ -31,22 +33,31 @@ def vectors():
     yield vector_case([1.0, 2.0, 3.0], [3.0, 2.0, 1.0])
 
 
-def summaries():
+def summaries() -> Iterator[Case]:
     for size in [200, 2_000, 3_000, 50_000, 30_000_000, 1_000_000_000]:
         for t in [1e-7, 0.5, 1.96, 4, 9]:
             sizes, variances = (size, size * 3 // 2), (250_000.0, 640_000.0)
-            parts = [variance / n for variance, n in zip(variances, sizes)]
+            parts = [variance / n for variance, n in zip(variances, sizes, strict=True)]
             error = math.sqrt(sum(parts))
             means = (800.0, 800.0 + t * error)
-            degrees = sum(parts) ** 2 / sum(part**2 / (n - 1) for part, n in zip(parts, sizes))
+            degrees = sum(parts) ** 2 / sum(part**2 / (n - 1) for part, n in zip(parts, sizes, strict=True))
             test = stats.ttest_ind_from_stats(
-                means[1], math.sqrt(variances[1]), sizes[1], means[0], math.sqrt(variances[0]), sizes[0], False
+                means[1],
+                math.sqrt(variances[1]),
+                sizes[1],
+                means[0],
+                math.sqrt(variances[0]),
+                sizes[0],
+                False,
             )
             interval = stats.t.interval(0.95, degrees, means[1] - means[0], error)
-            yield {"sides": list(zip(sizes, means, variances)), "answer": [test.pvalue, *interval]}
+            yield {
+                "sides": list(zip(sizes, means, variances, strict=True)),
+                "answer": [test.pvalue, *interval],
+            }
 
 
-def rate_case(*sides):
+def rate_case(*sides: tuple[int, int]) -> Case:
     (a, a_low, a_high), (b, b_low, b_high) = [
         (events / trials, *stats.binomtest(events, trials).proportion_ci(method="wilsoncc"))
         for events, trials in sides
@@ -56,7 +67,7 @@ def rate_case(*sides):
     return {"sides": sides, "answer": [p_value, low, high]}
 
 
-def rates():
+def rates() -> Iterator[Case]:
     yield rate_case((34, 3102), (5, 1245))
     yield rate_case((0, 2), (2, 2))
     yield rate_case((3, 10), (7, 10))
@@ -66,10 +77,12 @@ def rates():
     yield rate_case((200_000, 20_000_000), (301_500, 30_000_000))
     for trials in [(20, 30), (400, 90), (5_000, 5_000), (200_000, 1_000)]:
         for rate in [0.01, 0.05, 0.3, 0.6]:
-            yield rate_case(*[(1 + int(rng.binomial(n - 1, rate * k)), n) for n, k in zip(trials, (1, 1.2))])
+            yield rate_case(
+                *[(1 + int(rng.binomial(n - 1, rate * k)), n) for n, k in zip(trials, (1, 1.2), strict=True)]
+            )
 
 
-def means():
+def means() -> Iterator[list[list[float]]]:
     for size in [2, 3, 12, 50]:
         values = sample(size, 800, 0.8)
         yield [values, list(stats.ttest_1samp(values, 0).confidence_interval())]
