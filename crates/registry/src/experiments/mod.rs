@@ -1,1 +1,106 @@
-//! Experiments.
+//! Running A/B experiments and reading their results. Routing is part of resolving.
+
+mod start;
+mod stop;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use cuebook_core::access::Role;
+use cuebook_core::experiment::{Experiment, ExperimentFilter, Plan, Promotion, Results};
+use cuebook_core::page::{Page, PageRequest};
+use cuebook_core::write::{WriteOptions, Written};
+use cuebook_core::{Error, Result};
+use cuebook_store::Store;
+use tokio::sync::Semaphore;
+use uuid::Uuid;
+
+use self::start::Start;
+use self::stop::Stop;
+use crate::{Caller, Registry};
+
+const SCANS_AT_ONCE: usize = 2;
+const SCAN_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// The experiments of every project. Clones share it.
+#[derive(Clone)]
+pub struct Experiments {
+    registry: Registry,
+    /// Results read every call of an experiment, on connections that authoring and resolving never wait for.
+    scans: Store,
+    turns: Arc<Semaphore>,
+}
+
+impl Experiments {
+    pub fn new(registry: Registry) -> Self {
+        let scans = registry.store().separate_pool(SCANS_AT_ONCE, SCAN_TIMEOUT);
+        Self { registry, scans, turns: Arc::new(Semaphore::new(SCANS_AT_ONCE)) }
+    }
+
+    /// Starts splitting a label. It takes a writer, or an admin if the label is protected.
+    pub async fn start(
+        &self,
+        caller: &Caller,
+        plan: Plan,
+        options: WriteOptions,
+    ) -> Result<Written<Experiment>> {
+        self.registry.write(caller, Start(plan), options).await
+    }
+
+    /// Stops an experiment, and moves its label in the same write if asked to.
+    pub async fn stop(
+        &self,
+        caller: &Caller,
+        id: Uuid,
+        promotion: Option<Promotion>,
+        options: WriteOptions,
+    ) -> Result<Written<Experiment>> {
+        caller.require(Role::Writer)?;
+        let experiment = self.get(caller, id).await?;
+        // Before the write, whose lock holds up the whole organization.
+        let verdict = match promotion {
+            Some(Promotion::Winner) => Some(self.results(caller, &experiment).await?.verdict),
+            _ => None,
+        };
+        self.registry
+            .write(caller, Stop { id, promotion, name: experiment.plan.name, verdict }, options)
+            .await
+    }
+
+    /// One of the project's experiments. Any role may.
+    pub async fn get(&self, caller: &Caller, id: Uuid) -> Result<Experiment> {
+        let found = self.registry.store().experiment(caller.tenant().project, id, Utc::now()).await?;
+        found.ok_or_else(|| no_experiment(id))
+    }
+
+    /// What the calls that the caller's project recorded for an experiment show.
+    pub async fn results(&self, caller: &Caller, experiment: &Experiment) -> Result<Results> {
+        let _turn = self.turns.acquire().await;
+        let sample = self.scans.experiment_sample(caller.tenant().project, experiment).await?;
+        Ok(Results::of(experiment, &sample))
+    }
+
+    /// The project's experiments, the newest first.
+    pub async fn list(
+        &self,
+        caller: &Caller,
+        filter: &ExperimentFilter,
+        page: &PageRequest,
+    ) -> Result<Page<Experiment>> {
+        /// Its names and people at their longest.
+        const MOST_BYTES: usize = 5 * 1024;
+        let pager = page.open::<(DateTime<Utc>, Uuid)>(filter)?;
+        let project = caller.tenant().project;
+        let found = self
+            .registry
+            .store()
+            .experiments(project, filter, Utc::now(), pager.after, pager.limit())
+            .await?;
+        Ok(pager.cut(found, |_| MOST_BYTES, |experiment| (experiment.started_at, experiment.id)))
+    }
+}
+
+fn no_experiment(id: Uuid) -> Error {
+    Error::not_found("EXPERIMENT_NOT_FOUND", format!("this project has no experiment {id}"))
+}

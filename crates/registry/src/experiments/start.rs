@@ -1,0 +1,72 @@
+//! The write that starts an experiment.
+
+use chrono::SubsecRound;
+use cuebook_core::experiment::{Experiment, Plan, State};
+use cuebook_core::feed::{Cause, EventType};
+use cuebook_core::reference::Target;
+use cuebook_core::text::quote;
+use cuebook_core::{Error, Limits, PromptName, Result};
+use cuebook_store::log::Audience;
+use serde::Serialize;
+use uuid::Uuid;
+
+use crate::resolving::no_version;
+use crate::write::{Command, Write};
+
+#[derive(Serialize)]
+pub(super) struct Start(pub(super) Plan);
+
+impl Command for Start {
+    type Output = Experiment;
+    const KIND: &'static str = "start_experiment";
+
+    fn names(&self) -> Vec<PromptName> {
+        vec![self.0.name.clone()]
+    }
+
+    fn check(&self, _limits: &Limits) -> Result<()> {
+        self.0.validate()
+    }
+
+    async fn apply(self, write: &mut Write) -> Result<Experiment> {
+        // Postgres keeps microseconds, and this reply must match later ones.
+        let plan = Plan { ends_at: self.0.ends_at.map(|time| time.trunc_subsecs(6)), ..self.0 };
+        if plan.ends_at.is_some_and(|end| end <= write.time) {
+            return Err(Error::invalid("end_time", "has already passed"));
+        }
+        let mut prompt = write.own_prompt(&plan.name).await?;
+        write.require_label_access(&plan.label)?;
+        let labelled = prompt.holder(&plan.label).ok_or_else(|| {
+            let labels: Vec<_> = prompt.labels.iter().map(|(label, _)| label.clone()).collect();
+            no_version(&Target::label(plan.name.clone(), plan.label.clone()), &labels)
+        })?;
+        if let Some(id) = write.tx.running_experiment(prompt.id, &plan.label, write.time).await? {
+            let (label, name) = (&plan.label, quote(&plan.name));
+            let message =
+                format!("the experiment {id} is running on the label {label} of {name}; stop it first");
+            return Err(Error::precondition("EXPERIMENT_RUNNING", message));
+        }
+        for arm in &plan.arms {
+            let version = write.live_version(&prompt, arm.version).await?;
+            // Under a protected label, an arm has to meet the rules that the label's own version does.
+            write.check_later(version.id);
+        }
+
+        let experiment = Experiment {
+            id: Uuid::now_v7(),
+            prompt_id: prompt.id,
+            control: plan.control(labelled),
+            plan,
+            state: State::Running,
+            started_at: write.time,
+            started_by: write.author.display_name().into(),
+            stopped_at: None,
+            stopped_by: None,
+            promoted: None,
+        };
+        write.tx.insert_experiment(prompt.project_id, &experiment).await?;
+        write.record_for(Audience::Owner, &prompt, EventType::Updated, Cause::Experiment);
+        write.touch(&mut prompt).await?;
+        Ok(experiment)
+    }
+}
