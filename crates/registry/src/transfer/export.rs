@@ -1,0 +1,94 @@
+//! A project's prompts as they were at one revision.
+//!
+//! Only what can change is read in the snapshot. The rest is immutable and is read page by page, so a
+//! slow reader holds no connection and no old row versions.
+
+use std::collections::{HashMap, VecDeque};
+
+use cuebook_core::feed::Revision;
+use cuebook_core::prompt::PromptVersion;
+use cuebook_core::text::quote;
+use cuebook_core::transfer::{ExportFilter, History, PromptRecord};
+use cuebook_core::{Error, ErrorKind, Result};
+use cuebook_store::transfer::VersionState;
+use indexmap::IndexSet;
+use uuid::Uuid;
+
+use crate::{Caller, Registry};
+
+/// What a page holds, unless its one version is larger.
+const PAGE_BYTES: usize = 1024 * 1024;
+
+/// An export under way.
+pub struct Export {
+    pub revision: Revision,
+    registry: Registry,
+    caller: Caller,
+    prompts: HashMap<Uuid, PromptRecord>,
+    remaining: VecDeque<VersionState>,
+}
+
+impl Registry {
+    pub async fn export(&self, caller: &Caller, filter: &ExportFilter) -> Result<Export> {
+        let tenant = caller.tenant();
+        let snapshot = self.store().snapshot().await?;
+        let revision = snapshot.head(tenant.organization).await?.revision;
+        let versions = snapshot.version_states(tenant.project, filter).await?;
+        let ids: IndexSet<Uuid> = versions.iter().map(|version| version.prompt_id).collect();
+        let prompts = snapshot.prompts(&Vec::from_iter(ids)).await?;
+        Ok(Export {
+            revision,
+            registry: self.clone(),
+            caller: caller.clone(),
+            prompts: prompts.into_iter().map(|prompt| (prompt.id, prompt.into())).collect(),
+            remaining: versions.into(),
+        })
+    }
+}
+
+impl Export {
+    pub fn is_done(&self) -> bool {
+        self.remaining.is_empty()
+    }
+
+    /// The next prompts. One whose versions don't fit a page goes on in the next.
+    pub async fn next_page(&mut self) -> Result<Vec<History>> {
+        const PER_LABEL: usize = 40;
+        let mut bytes = 0;
+        let fitting = self.remaining.iter().take_while(|state| {
+            bytes += self.prompts[&state.prompt_id].size() + state.size + PER_LABEL * state.labels.len();
+            bytes <= PAGE_BYTES
+        });
+        let count = fitting.count().max(1).min(self.remaining.len());
+        let states: Vec<VersionState> = self.remaining.drain(..count).collect();
+        let ids: Vec<Uuid> = states.iter().map(|state| state.id).collect();
+        let versions = tokio::select! {
+            biased;
+            error = self.caller.lapsed() => return Err(error),
+            versions = self.registry.store().versions(&ids) => versions?,
+        };
+        if versions.len() != states.len() {
+            return Err(interrupted("the database was restored"));
+        }
+
+        let mut page: Vec<History> = Vec::new();
+        for (state, version) in states.into_iter().zip(versions) {
+            if state.purged_at != version.purged_at {
+                return Err(interrupted(&format!("{}@{} was purged", quote(&version.name), version.number)));
+            }
+            let VersionState { prompt_id, labels, updated_at, deleted_at, .. } = state;
+            let record = PromptVersion { labels, updated_at, deleted_at, ..version }.into();
+            match page.last_mut().filter(|history| history.prompt.id == Some(prompt_id)) {
+                Some(history) => history.versions.push(record),
+                None => {
+                    page.push(History { prompt: self.prompts[&prompt_id].clone(), versions: vec![record] })
+                }
+            }
+        }
+        Ok(page)
+    }
+}
+
+fn interrupted(cause: &str) -> Error {
+    Error::new(ErrorKind::Aborted, "EXPORT_INTERRUPTED", format!("{cause} during the export; export again"))
+}

@@ -1,0 +1,110 @@
+//! Finding the new versions whose includes would not resolve, before any is written.
+//!
+//! They are then written as deleted, and so never take a label from a version that works.
+
+use std::collections::{HashMap, HashSet};
+
+use cuebook_core::compose::{Checker, Outline, Summary};
+use cuebook_core::include::Includes;
+use cuebook_core::limits::MAX_CHAIN;
+use cuebook_core::prompt::{PromptVersion, Scope};
+use cuebook_core::reference::Target;
+use cuebook_core::text::some_of;
+use cuebook_core::transfer::ImportReport;
+use cuebook_core::{Label, Result};
+use uuid::Uuid;
+
+use super::plan::Plan;
+use crate::write::Write;
+
+pub(super) async fn mark_deleted(write: &Write, plans: &mut [Plan], report: &mut ImportReport) -> Result<()> {
+    let mut outlines = outlines(write, plans).await?;
+    let as_things_stand: HashMap<Target, Option<Uuid>> = (outlines.values())
+        .flat_map(|outline| &outline.includes)
+        .map(|(target, _, child)| (target.clone(), *child))
+        .collect();
+    // Deleting a version can change what `latest` means, so look again until nothing is found.
+    loop {
+        let planned = planned_targets(plans);
+        for (target, _, child) in outlines.values_mut().flat_map(|outline| &mut outline.includes) {
+            *child = planned.get(target).copied().or(as_things_stand[target]);
+        }
+        let mut checker = Checker::new(&outlines, &write.limits);
+        let notes_before = report.note_count;
+        for version in plans.iter_mut().flat_map(|plan| &mut plan.versions).filter(|v| v.deleted_at.is_none())
+        {
+            let Err(problem) = checker.check(version.id) else { continue };
+            let mut message = format!("taken as a deleted version, since {problem}");
+            if !version.labels.is_empty() {
+                message += &format!("; it loses its labels: {}", some_of(version.labels.drain(..), 8));
+            }
+            version.deleted_at = Some(write.time);
+            report.remark(version.name.as_str(), Some(version.number), problem.reason(), &message);
+        }
+        if report.note_count == notes_before {
+            return Ok(());
+        }
+    }
+}
+
+fn live(plan: &Plan) -> impl Iterator<Item = &PromptVersion> {
+    plan.versions.iter().filter(|version| version.deleted_at.is_none())
+}
+
+/// The new live versions and the stored ones that they may reach, with tags bound as things stand.
+async fn outlines(write: &Write, plans: &[Plan]) -> Result<HashMap<Uuid, Outline>> {
+    let mut outlines = HashMap::new();
+    for (plan, version) in plans.iter().flat_map(|plan| live(plan).map(move |version| (plan, version))) {
+        let includes = Includes::of(&version.definition.content);
+        let outline = Outline {
+            name: version.name.clone(),
+            number: version.number,
+            prompt_type: plan.prompt.prompt_type,
+            shared: plan.scope == Scope::Organization,
+            summary: Summary::of(&version.definition, &includes),
+            includes: includes.targets.into_iter().map(|(target, count)| (target, count, None)).collect(),
+        };
+        outlines.insert(version.id, outline);
+    }
+    let targets: HashSet<&Target> = outlines.values().flat_map(|o| &o.includes).map(|(t, ..)| t).collect();
+    let bound = write.tx.bound(write.caller.tenant(), &Vec::from_iter(targets)).await?;
+    for (target, _, child) in outlines.values_mut().flat_map(|outline| &mut outline.includes) {
+        *child = bound.get(target).copied();
+    }
+
+    let scopes: HashMap<_, _> = (plans.iter().filter(|plan| plan.prompt.deleted_at.is_none()))
+        .map(|plan| (&plan.prompt.name, plan.scope))
+        .collect();
+    let gaining_labels = plans.iter().flat_map(|plan| &plan.moves).map(|(version, _)| version.id);
+    let mut level: HashSet<Uuid> = bound.into_values().chain(gaining_labels).collect();
+    for _ in 0..MAX_CHAIN {
+        let ids = Vec::from_iter(level.drain().filter(|id| !outlines.contains_key(id)));
+        for (id, (mut outline, _)) in
+            write.tx.outlines(write.project.organization_id, &ids, write.time).await?
+        {
+            outline.shared = scopes.get(&outline.name).map_or(outline.shared, |s| *s == Scope::Organization);
+            level.extend(outline.includes.iter().filter_map(|(_, _, child)| *child));
+            outlines.insert(id, outline);
+        }
+    }
+    Ok(outlines)
+}
+
+/// The targets that the import gives a new meaning.
+fn planned_targets(plans: &[Plan]) -> HashMap<Target, Uuid> {
+    let mut targets = HashMap::new();
+    for plan in plans {
+        let labelled = |label: &Label| Target::label(plan.prompt.name.clone(), label.clone());
+        for (version, labels) in &plan.moves {
+            targets.extend(labels.iter().map(|label| (labelled(label), version.id)));
+        }
+        for version in live(plan) {
+            targets.extend(version.labels.iter().map(|label| (labelled(label), version.id)));
+            targets.insert(Target::version(version.name.clone(), version.number), version.id);
+            if Some(version.number) > plan.prompt.latest() {
+                targets.insert(labelled(&Label::latest()), version.id);
+            }
+        }
+    }
+    targets
+}
