@@ -9,6 +9,7 @@ mod authoring;
 mod compare;
 mod completions;
 mod connection;
+mod dev;
 mod discovery;
 mod exit;
 mod feed;
@@ -52,6 +53,7 @@ struct Cli {
 #[allow(clippy::large_enum_variant)]
 #[derive(Subcommand)]
 enum Command {
+    Dev(dev::Dev),
     #[command(flatten)]
     Serve(serve::Command),
     #[command(flatten)]
@@ -75,6 +77,7 @@ enum Command {
 
 async fn run() -> anyhow::Result<()> {
     match Cli::parse().command {
+        Command::Dev(dev) => dev.run().await,
         Command::Serve(command) => serve::run(command).await,
         Command::Sidecar(command) => sidecar::run(command).await,
         Command::Reading(command) => reading::run(command).await,

@@ -1,0 +1,107 @@
+//! `dev`: the registry on a private Postgres that it starts and stops itself.
+
+mod banner;
+mod data_dir;
+mod examples;
+mod postgres;
+
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use clap::Args;
+use cuebook_localdb::Cluster;
+use tokio::task::block_in_place;
+
+use self::data_dir::DataDir;
+use crate::connection::Target;
+use crate::exit::Exit;
+use crate::logging::Logging;
+use crate::{discovery, exit, output, serve, shutdown};
+
+/// Run the registry on a private Postgres, for development
+///
+/// Its data is kept between runs, and the other commands find it with no settings.
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  cuebook dev\n  cuebook dev --data-dir /tmp/scratch --listen 127.0.0.1:0 --no-examples"
+)]
+pub(crate) struct Dev {
+    /// Where to keep the database and the key [default: ~/.local/share/cuebook/dev]
+    #[arg(long, env = "CUEBOOK_DATA_DIR", value_name = "DIR")]
+    data_dir: Option<PathBuf>,
+    /// The folder with `initdb` and `postgres` [default: the newest installed]
+    #[arg(long, env = "CUEBOOK_POSTGRES_BIN", value_name = "DIR")]
+    postgres_bin: Option<PathBuf>,
+    /// The admin key of a new data folder, of 24 characters or more [default: a random one]
+    #[arg(long, env = "CUEBOOK_BOOTSTRAP_KEY", value_name = "KEY", hide_env_values = true)]
+    bootstrap_key: Option<String>,
+    /// Add no example prompts to an empty registry
+    #[arg(long, env = "CUEBOOK_NO_EXAMPLES", value_parser = clap::builder::FalseyValueParser::new())]
+    no_examples: bool,
+    #[command(flatten)]
+    settings: serve::Settings,
+    #[command(flatten)]
+    logging: Logging,
+}
+
+impl Dev {
+    pub(crate) async fn run(self) -> Result<()> {
+        self.logging.init("warn")?;
+        let mut stop = std::pin::pin!(shutdown::requested()?);
+        let default_path = || Some(discovery::user_folder("XDG_DATA_HOME", ".local/share")?.join("dev"));
+        let path = self.data_dir.or_else(default_path).context("HOME is not set: give --data-dir")?;
+        let data = DataDir::open(&path, self.bootstrap_key.as_deref())?;
+        let mut cluster = block_in_place(|| postgres::start(&data, self.postgres_bin.as_deref()))?;
+        let database_url = cluster.url("postgres");
+        let server = tokio::select! {
+            server = serve::start(&database_url, Some(data.key()), self.settings) => server?,
+            () = &mut stop => return Ok(()),
+        };
+
+        let outcome = async {
+            if server.url().starts_with("https:") {
+                return Err(Exit::Invalid.because("`cuebook dev` serves no TLS; `cuebook serve` does"));
+            }
+            let url = format!("http://{}", reachable(server.address()));
+            let target = Target { url, key: data.key().to_owned(), project: None, ca_file: None };
+            let channel = target.connect().await?;
+            if !self.no_examples
+                && let Err(error) = examples::add_if_empty(&channel).await
+            {
+                output::warning(format_args!("no examples were added: {}", exit::describe(&error)));
+            }
+            let announcement =
+                discovery::announce(&discovery::Dev { url: target.url.clone(), key: target.key.clone() });
+            banner::print(&target, data.path(), examples::is_intact(&channel).await, announcement.is_ok())?;
+            drop(channel);
+            tokio::select! {
+                () = stop => Ok(()),
+                error = death(&mut cluster) => Err(error),
+            }
+        }
+        .await;
+        server.shutdown().await;
+        block_in_place(|| cluster.stop()).and(outcome)
+    }
+}
+
+/// Where a client on this machine reaches a listener.
+fn reachable(mut address: SocketAddr) -> SocketAddr {
+    if address.ip().is_unspecified() {
+        address.set_ip(if address.is_ipv4() {
+            Ipv4Addr::LOCALHOST.into()
+        } else {
+            Ipv6Addr::LOCALHOST.into()
+        });
+    }
+    address
+}
+
+async fn death(cluster: &mut Cluster) -> anyhow::Error {
+    while cluster.is_running() {
+        tokio::time::sleep(Duration::from_millis(500)).await;
+    }
+    anyhow!("Postgres has stopped; run this again to recover. Its last words:\n{}", cluster.log_tail())
+}
