@@ -140,3 +140,38 @@ impl Definition {
         self.content.size() + self.contract.size() + self.config.as_str().len() + self.metadata.as_str().len()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::content::Message;
+
+    #[test]
+    fn a_definition_stored_by_the_first_release_reads_and_writes_the_same() {
+        let stored = concat!(
+            r#"{"content":{"chat":[{"message":{"role":"user","content":{"text":"{{n}}"}}},{"placeholder":"s"}]},"#,
+            r#""contract":{"inputs":[{"name":"n","type":"list_int","description":"d","required":false,"default":"[1]"}],"#,
+            r#""outputs":[{"name":"o","type":"json_schema","json_schema":"{}","description":"d"}],"#,
+            r#""model_settings":{"model":"a/b","temperature":0.1,"max_tokens":1,"top_p":1.0,"top_k":2,"#,
+            r#""frequency_penalty":0.0,"presence_penalty":0.0,"seed":3,"stop":["x"],"reasoning_effort":"low","#,
+            r#""extra":"{\"n\":2}"},"demonstrations":{"columns":[{"id":"c","name":"C","type":"rag_contexts","#,
+            r#""role":"inferred"}],"rows":[{"id":"1","cells":{"c":"[]"}}],"slot":"s"}},"#,
+            r#""config":"{}","metadata":"{}","literal_malformed_tags":false}"#,
+        );
+        let definition: Definition = serde_json::from_str(stored).unwrap();
+        assert_eq!(definition.validate(&Limits::default()), Ok(()));
+        assert_eq!(serde_json::to_string(&definition).unwrap(), stored);
+    }
+
+    #[test]
+    fn whatever_langfuse_stores_is_valid() {
+        let odd = Message::new("", "@@@langfusePrompt:oops@@@ {{#if x}}");
+        let chat = vec![ChatItem::Message(odd), ChatItem::Placeholder("chat_history".into())];
+        for content in
+            [Content::empty(PromptType::Text), Content::empty(PromptType::Chat), Content::Chat(chat)]
+        {
+            let definition = Definition { literal_malformed_tags: true, ..Definition::new(content) };
+            assert_eq!(definition.validate(&Limits::default()), Ok(()));
+        }
+    }
+}

@@ -157,10 +157,12 @@ fn with_metadata<'a>(error: Error, get: impl Fn(&str) -> Option<&'a String>) -> 
 fn short_message(error: &Error) -> String {
     let count = error.violations().len();
     let message = cut(error.message(), if count > 0 { MESSAGE_BYTES.0 } else { MESSAGE_BYTES.1 });
-    if count > 1 && message != error.message() {
-        format!("{message} ({count} problems in all)")
-    } else {
-        message
+    match count {
+        _ if message == error.message() => message,
+        0 | 1 => message,
+        // Core stops collecting them there.
+        1000.. => format!("{message} (at least {count} problems in all)"),
+        _ => format!("{message} ({count} problems in all)"),
     }
 }
 

@@ -58,7 +58,7 @@ pub enum ColumnType {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ColumnRole {
-    /// An output if it is named like one of the prompt's outputs. If no column is an output, the last is.
+    /// An output if it is named like a part of the answer. If no column is an output, the last is.
     #[default]
     Inferred,
     Input,

@@ -14,6 +14,8 @@ pub mod experiment;
 mod feed;
 mod prompt;
 mod resolve;
+#[cfg(test)]
+mod tests;
 pub mod transfer;
 
 use chrono::{DateTime, Utc};
@@ -128,20 +130,3 @@ macro_rules! same_variants {
     };
 }
 use same_variants;
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_time_outside_protobufs_range_is_refused_by_name() {
-        for (seconds, nanos) in
-            [(i64::MAX, 0), (253_402_300_800, 0), (-62_135_596_801, 0), (0, -1), (59, 1_000_000_000)]
-        {
-            let error = parse_time("end_time", Timestamp { seconds, nanos }).unwrap_err();
-            assert_eq!(error.violations()[0].field, "end_time");
-        }
-        let time = DateTime::from_timestamp_nanos(-1);
-        assert_eq!(parse_time("t", timestamp(time)), Ok(time));
-    }
-}
