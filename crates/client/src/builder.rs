@@ -106,8 +106,8 @@ impl Builder {
         let targets = self.targets()?;
         let client = self.connect_lazy()?;
         let cache = client.cache();
-        let settled = |link: &Link| !matches!(link, Link::Connecting | Link::CatchingUp);
-        if let Link::Down(error) | Link::Refused(error) = cache.until_link(settled).await {
+        cache.until_health(|health| !matches!(health.link, Link::Connecting | Link::CatchingUp)).await;
+        if let Some(error) = client.status().error {
             return Err(error);
         }
         let load = |target: Target| async move {

@@ -53,9 +53,9 @@ pub use self::client::{Client, Status};
 pub use self::get::{Get, GetFuture};
 pub use self::prompt::Prompt;
 
-/// What `cuebook-sidecar` is built on. It is not part of the API, and any release may change it.
+/// What the sidecar and the command line are built on. It is no part of the API, and may change.
 #[doc(hidden)]
 pub mod engine {
     pub use crate::cache::{Cache, Health, Image, Kept, Key, Link, Pick, Preload, Watcher};
-    pub use crate::upstream::{Settings, Upstream, normalize};
+    pub use crate::upstream::{Credentials, Settings, Upstream, normalize};
 }

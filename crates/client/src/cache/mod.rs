@@ -43,8 +43,6 @@ pub struct Cache {
     work: watch::Sender<()>,
     /// Fires when the feed has brought something or has changed its standing: all that watchers await.
     changes: watch::Sender<()>,
-    /// Turns true once all that should be preloaded has been, for the first time.
-    warm: watch::Sender<bool>,
     runtime: Handle,
     stop: CancellationToken,
 }
@@ -53,6 +51,8 @@ pub struct Cache {
 #[derive(Debug, Clone)]
 pub struct Health {
     pub link: Link,
+    /// All that should be preloaded has been, once.
+    pub warm: bool,
     /// How far the cache has followed the feed.
     pub revision: Revision,
     /// How far the registry had got when it was last heard.
@@ -79,7 +79,6 @@ impl Cache {
             upstream,
             work: watch::Sender::new(()),
             changes: watch::Sender::new(()),
-            warm: watch::Sender::new(false),
             runtime: Handle::current(),
             stop,
         });
@@ -120,15 +119,7 @@ impl Cache {
     }
 
     pub fn health(&self) -> Health {
-        let state = self.state.read();
-        Health {
-            link: state.link.clone(),
-            revision: state.cursor.unwrap_or_default().revision,
-            head: state.head,
-            heard_at: state.heard_at,
-            bytes: state.weight,
-            pending: state.wanted.len(),
-        }
+        self.state.read().health()
     }
 
     pub(crate) fn is_stopped(&self) -> bool {
@@ -140,27 +131,9 @@ impl Cache {
         self.state.read().check_access()
     }
 
-    /// Waits until the link is one that `wanted` accepts, and returns it.
-    pub async fn until_link(&self, wanted: impl Fn(&Link) -> bool) -> Link {
-        let mut found = Link::Connecting;
-        self.until(|state| {
-            wanted(&state.link) && {
-                found = state.link.clone();
-                true
-            }
-        })
-        .await;
-        found
-    }
-
-    pub fn is_warm(&self) -> bool {
-        *self.warm.borrow()
-    }
-
-    /// Waits until all that should be preloaded has been.
-    pub async fn until_warm(&self) {
-        // The sender is in `self`, so the wait can't fail.
-        let _ = self.warm.subscribe().wait_for(|&warm| warm).await;
+    /// Waits until the cache's health is as `wanted`.
+    pub async fn until_health(&self, mut wanted: impl FnMut(&Health) -> bool) {
+        self.until(|state| wanted(&state.health())).await;
     }
 
     /// Waits until the image differs from that of edition `seen`. The one restored is edition 0.
@@ -195,14 +168,18 @@ impl Cache {
             self.changes.send_replace(());
         }
     }
+}
 
-    /// Called when nothing is being loaded in the background.
-    fn note_idle(&self) {
-        let state = self.state.read();
-        let listed = state.link == Link::Live && !state.must_list && !state.listing;
-        // A prompt that keeps failing must not hold back all the others.
-        if listed && !self.is_warm() && state.wanted.iter().all(|key| state.has_failed(key)) {
-            self.warm.send_replace(true);
+impl State {
+    fn health(&self) -> Health {
+        Health {
+            link: self.link.clone(),
+            warm: self.warm,
+            revision: self.cursor.unwrap_or_default().revision,
+            head: self.head,
+            heard_at: self.heard_at,
+            bytes: self.weight,
+            pending: self.wanted.len(),
         }
     }
 }

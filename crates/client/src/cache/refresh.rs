@@ -27,8 +27,8 @@ pub(super) async fn run(cache: Arc<Cache>) {
         changes.mark_unchanged();
         let keys = cache.state.write().take_wanted(loading.len(), pause.is_none());
         loading.extend(keys.into_iter().map(|key| refresh(&cache, key)));
-        if loading.is_empty() {
-            cache.note_idle();
+        if loading.is_empty() && cache.state.read().has_just_preloaded() {
+            cache.update(|state| state.warm = true);
         }
         tokio::select! {
             Some(succeeded) = loading.next() => {
@@ -47,6 +47,12 @@ pub(super) async fn run(cache: Arc<Cache>) {
 impl State {
     pub(super) fn has_failed(&self, key: &Key) -> bool {
         self.entry(key).is_some_and(|(_, entry)| entry.failure.is_some())
+    }
+
+    fn has_just_preloaded(&self) -> bool {
+        let listed = self.link == Link::Live && !self.must_list && !self.listing;
+        // A prompt that keeps failing must not hold back all the others.
+        !self.warm && listed && self.wanted.iter().all(|key| self.has_failed(key))
     }
 
     fn take_wanted(&mut self, loading: usize, retry: bool) -> Vec<Key> {

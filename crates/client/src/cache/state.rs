@@ -80,6 +80,7 @@ pub(super) struct State {
     /// The project's prompts must be listed, because events alone don't tell what to preload.
     pub(super) must_list: bool,
     pub(super) listing: bool,
+    pub(super) warm: bool,
     /// Entries to load in the background.
     pub(super) wanted: HashSet<Key>,
 }
@@ -104,6 +105,7 @@ impl State {
             loads_begun: 0,
             must_list: preload.is_on(),
             listing: false,
+            warm: false,
             preload,
             wanted: HashSet::new(),
         }

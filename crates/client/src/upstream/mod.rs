@@ -21,8 +21,7 @@ use tonic::{Code, Response, Status};
 use tonic_types::StatusExt;
 
 pub(crate) use self::feed::{Batch, Feed};
-use self::settings::Credentials;
-pub use self::settings::{Settings, normalize};
+pub use self::settings::{Credentials, Settings, normalize};
 
 /// An operator may raise the registry's limits past the 4 MiB that stock clients take.
 const MAX_MESSAGE_BYTES: usize = 64 << 20;

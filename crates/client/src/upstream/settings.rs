@@ -41,8 +41,8 @@ impl Settings {
         }
     }
 
-    /// Reports every wrong setting at once.
-    pub(super) fn check(&self) -> Result<(Vec<(String, Endpoint)>, Credentials)> {
+    /// Each URL with its endpoint, and the credentials. Reports every wrong setting at once.
+    pub fn check(&self) -> Result<(Vec<(String, Endpoint)>, Credentials)> {
         let mut violations = Violations::default();
         let urls: Vec<_> = self.urls.split(',').map(str::trim).filter(|url| !url.is_empty()).collect();
         if urls.is_empty() {
@@ -125,7 +125,7 @@ pub fn normalize(url: &str) -> Result<String> {
 
 /// Puts the key and the project on every request.
 #[derive(Clone)]
-pub(super) struct Credentials {
+pub struct Credentials {
     authorization: MetadataValue<Ascii>,
     project: Option<MetadataValue<Ascii>>,
 }
