@@ -1,0 +1,133 @@
+//! A sidecar's settings.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::Args;
+use clap::builder::BoolishValueParser;
+use cuebook_sidecar::{Preload, Settings, UpstreamSettings};
+
+use super::address::Address;
+use crate::connection::Connection;
+use crate::discovery::user_folder;
+use crate::exit;
+use crate::logging::Logging;
+use crate::serve::{LimitFlags, Listening, ListeningFlags, Problems};
+
+#[derive(Args)]
+pub(crate) struct Flags {
+    /// Where to serve: HOST:PORT or unix:PATH
+    #[arg(long, env = "CUEBOOK_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:50052")]
+    listen: String,
+    /// Serve callers who have no key. Only on a loopback address or a Unix socket
+    #[arg(long, env = "CUEBOOK_ALLOW_UNAUTHENTICATED", value_parser = BoolishValueParser::new())]
+    allow_unauthenticated: bool,
+    /// Where to keep the snapshot. Each sidecar needs its own [default: ~/.local/state/cuebook/sidecar]
+    #[arg(long, env = "CUEBOOK_DATA_DIR", value_name = "DIR")]
+    data_dir: Option<PathBuf>,
+    /// The labels to keep loaded for every prompt, with commas between them [default: all]
+    #[arg(long, env = "CUEBOOK_PRELOAD_LABELS", value_name = "LABELS")]
+    preload_labels: Option<String>,
+    /// The size of the memory cache
+    #[arg(long, env = "CUEBOOK_CACHE_BYTES", value_name = "SIZE", default_value = "256MiB")]
+    cache_bytes: String,
+    #[command(flatten)]
+    connection: Connection,
+    #[command(flatten)]
+    upstream: UpstreamFlags,
+    #[command(flatten)]
+    listening: ListeningFlags,
+    #[command(flatten)]
+    limits: LimitFlags,
+    #[command(flatten)]
+    logging: Logging,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Connection")]
+struct UpstreamFlags {
+    /// The PEM certificate chain for a registry that asks for mutual TLS
+    #[arg(long, env = "CUEBOOK_CLIENT_CERT_FILE", value_name = "FILE", requires = "client_key_file")]
+    client_cert_file: Option<PathBuf>,
+    /// That certificate's PEM private key
+    #[arg(long, env = "CUEBOOK_CLIENT_KEY_FILE", value_name = "FILE", requires = "client_cert_file")]
+    client_key_file: Option<PathBuf>,
+    /// How long one replica may take over one request before the next is tried
+    #[arg(long, env = "CUEBOOK_TIMEOUT", value_name = "DURATION", default_value = "5s")]
+    timeout: String,
+    /// How long the feed may be silent before it counts as lost
+    #[arg(long, env = "CUEBOOK_SILENCE_TIMEOUT", value_name = "DURATION", default_value = "12s")]
+    silence_timeout: String,
+}
+
+pub(super) struct Checked {
+    pub(super) address: Address,
+    pub(super) listening: Listening,
+    pub(super) settings: Settings,
+}
+
+impl Flags {
+    /// Starts logging, and reports every wrong setting at once.
+    pub(super) fn check(&self) -> Result<Checked> {
+        let mut problems = Problems::default();
+        problems.check("CUEBOOK_LOG", self.logging.init("info"));
+        let address = Address::parse(&self.listen, &mut problems);
+        if self.allow_unauthenticated && address.as_ref().is_some_and(|address| !address.is_local()) {
+            problems
+                .add("CUEBOOK_ALLOW_UNAUTHENTICATED", "works only on a loopback address or a Unix socket");
+        }
+        let default_dir = || Some(user_folder("XDG_STATE_HOME", ".local/state")?.join("sidecar"));
+        let data_dir =
+            self.data_dir.clone().or_else(default_dir).ok_or("is not set, and there is no home folder");
+        let data_dir = problems.check("CUEBOOK_DATA_DIR", data_dir);
+        let upstream = self.upstream.check(&self.connection, &mut problems);
+        let preload = self.preload(&mut problems);
+        let cache_bytes = problems.number("CUEBOOK_CACHE_BYTES", &self.cache_bytes, 1..=1 << 40);
+        let (listening, limits) = (self.listening.check(&mut problems), self.limits.check(&mut problems));
+
+        let allow_unauthenticated = self.allow_unauthenticated;
+        problems.finish(address.zip(data_dir).zip(upstream).map(|((address, data_dir), upstream)| Checked {
+            address,
+            listening,
+            settings: Settings { upstream, data_dir, cache_bytes, preload, allow_unauthenticated, limits },
+        }))
+    }
+
+    fn preload(&self, problems: &mut Problems) -> Preload {
+        let Some(labels) = self.preload_labels.as_deref().filter(|labels| !labels.trim().is_empty()) else {
+            return Preload::AllLabels;
+        };
+        let parse = |label: &str| problems.check("CUEBOOK_PRELOAD_LABELS", label.trim().parse());
+        Preload::Labels(labels.split(',').filter_map(parse).collect())
+    }
+}
+
+impl UpstreamFlags {
+    fn check(&self, connection: &Connection, problems: &mut Problems) -> Option<UpstreamSettings> {
+        let range = || Duration::from_millis(10)..=Duration::from_secs(3600);
+        let timeout = problems.duration("CUEBOOK_TIMEOUT", &self.timeout, range());
+        let silence_timeout = problems.duration("CUEBOOK_SILENCE_TIMEOUT", &self.silence_timeout, range());
+        let certificate = read("CUEBOOK_CLIENT_CERT_FILE", self.client_cert_file.as_deref(), problems);
+        let private_key = read("CUEBOOK_CLIENT_KEY_FILE", self.client_key_file.as_deref(), problems);
+        let target =
+            problems.check("the registry", connection.target().map_err(|error| exit::describe(&error)))?;
+        Some(UpstreamSettings {
+            urls: target.url,
+            key: target.key,
+            project: target.project,
+            ca_certificates: read("CUEBOOK_CA_FILE", target.ca_file.as_deref(), problems),
+            identity: certificate.zip(private_key),
+            timeout,
+            silence_timeout,
+        })
+    }
+}
+
+fn read(setting: &str, path: Option<&Path>, problems: &mut Problems) -> Option<Vec<u8>> {
+    let path = path?;
+    problems.check(
+        setting,
+        std::fs::read(path).map_err(|error| format!("can't read {}: {error}", path.display())),
+    )
+}

@@ -1,0 +1,119 @@
+//! The client's cache, kept on disk and served over the registry's own read APIs.
+//!
+//! The caching rules are in `cuebook-client` and the handlers in `cuebook-server`. This crate joins
+//! the two, and never touches Postgres.
+
+mod metrics;
+mod records;
+mod snapshot;
+mod source;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use axum::Router;
+use axum::http::header::CONTENT_TYPE;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use cuebook_client::engine::{Cache, Health, Link, Upstream};
+pub use cuebook_client::engine::{Preload, Settings as UpstreamSettings};
+use cuebook_core::{Error, Limits, Result};
+use prometheus_client::registry::Registry;
+use tokio_util::sync::CancellationToken;
+
+use crate::metrics::Metrics;
+use crate::snapshot::{Keeper, Owner};
+
+/// The gRPC services that a sidecar answers, if only in part.
+pub const SERVICES: &[&str] =
+    &["cuebook.v1.ResolverService", "cuebook.v1.FeedService", "cuebook.v1.ComparisonService"];
+
+pub struct Settings {
+    pub upstream: UpstreamSettings,
+    /// Where the snapshot is kept. One sidecar at a time may use it.
+    pub data_dir: PathBuf,
+    pub cache_bytes: usize,
+    pub preload: Preload,
+    /// Serves callers whatever key they present, or none.
+    pub allow_unauthenticated: bool,
+    pub limits: Limits,
+}
+
+pub struct Sidecar {
+    settings: Settings,
+    cache: Arc<Cache>,
+    keeper: Arc<Keeper>,
+    metrics: Metrics,
+    /// There was a snapshot to start from.
+    restored: bool,
+    /// Ends the streams. The cache goes on until [`Sidecar::close`], for the reads still in flight.
+    shutdown: CancellationToken,
+    closed: CancellationToken,
+}
+
+impl Sidecar {
+    /// Opens the snapshot and starts following the registry, which need not be up.
+    pub fn start(
+        mut settings: Settings,
+        registry: &mut Registry,
+        shutdown: CancellationToken,
+    ) -> Result<Arc<Self>> {
+        settings.upstream.key = settings.upstream.key.trim().to_owned();
+        if settings.upstream.key.is_empty() {
+            return Err(Error::invalid("key", "is empty"));
+        }
+        let upstream = Upstream::new(&settings.upstream)?;
+        let owner = Owner::new(&settings.upstream, upstream.urls());
+        let keeper = Arc::new(Keeper::open(&settings.data_dir, owner)?);
+        let image = keeper.load();
+        let restored = !image.prompts.is_empty();
+        let closed = CancellationToken::new();
+        let cache =
+            Cache::start(upstream, settings.cache_bytes, settings.preload.clone(), image, closed.clone());
+        tokio::spawn(closed.clone().run_until_cancelled_owned(keeper.clone().run(cache.clone())));
+        let metrics = Metrics::register(registry, cache.clone(), keeper.clone());
+        Ok(Arc::new(Self { settings, cache, keeper, metrics, restored, shutdown, closed }))
+    }
+
+    /// The read APIs, and the two RPCs that record.
+    pub fn routes(self: &Arc<Self>) -> Router {
+        cuebook_server::read_routes(self.clone()).merge(records::routes(self.clone())).fallback(not_served)
+    }
+
+    /// Waits until the project's prompts are loaded and on disk, or the registry has failed to answer.
+    pub async fn settle(&self) {
+        self.cache
+            .until_health(|health| health.warm || matches!(health.link, Link::Down(_) | Link::Refused(_)))
+            .await;
+        self.keeper.save(&self.cache).await;
+    }
+
+    /// Whether it has the project's prompts to serve. An outage does not change that; a refused key does.
+    pub fn is_ready(&self) -> bool {
+        self.has_prompts(&self.cache.health())
+    }
+
+    /// Waits until [`Sidecar::is_ready`] is no longer `ready`.
+    pub async fn until_readiness_leaves(&self, ready: bool) {
+        self.cache.until_health(|health| self.has_prompts(health) != ready).await;
+    }
+
+    fn has_prompts(&self, health: &Health) -> bool {
+        !matches!(health.link, Link::Connecting | Link::Refused(_)) && (self.restored || health.warm)
+    }
+
+    /// Stops following the registry, and writes the last changes to disk.
+    pub async fn close(&self) {
+        self.closed.cancel();
+        self.keeper.save(&self.cache).await;
+    }
+}
+
+async fn not_served(headers: HeaderMap) -> Response {
+    const MESSAGE: &str = "a sidecar only reads prompts and records calls; send this to the registry";
+    if headers.get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc")) {
+        tonic::Status::unimplemented(MESSAGE).into_http()
+    } else {
+        (StatusCode::NOT_FOUND, MESSAGE).into_response()
+    }
+}

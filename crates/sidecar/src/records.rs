@@ -1,0 +1,69 @@
+//! Passes calls and scores on to the registry. Only its answer acknowledges them, so they are durable.
+//!
+//! The two are routed by hand, because the rest of their service is not served here.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::response::{IntoResponse, Response};
+use axum::routing::post;
+use cuebook_core::Result;
+use cuebook_proto::status::to_status;
+use cuebook_proto::v1;
+use cuebook_server::source::PromptSource;
+use prost::Message;
+use tonic::codec::CompressionEncoding;
+use tonic::server::Grpc;
+use tonic_prost::ProstCodec;
+use uuid::Uuid;
+
+use crate::Sidecar;
+
+pub(crate) fn routes(sidecar: Arc<Sidecar>) -> Router {
+    Router::new()
+        .route("/cuebook.v1.ComparisonService/RecordCalls", post(calls))
+        .route("/cuebook.v1.ComparisonService/RecordScores", post(scores))
+        .with_state(sidecar)
+}
+
+async fn calls(State(sidecar): State<Arc<Sidecar>>, request: Request) -> Response {
+    let upstream = sidecar.cache.upstream();
+    unary(
+        &sidecar,
+        request,
+        |batch: v1::RecordCallsRequest| async move { upstream.record_calls(&batch).await },
+    )
+    .await
+}
+
+async fn scores(State(sidecar): State<Arc<Sidecar>>, request: Request) -> Response {
+    let upstream = sidecar.cache.upstream();
+    unary(&sidecar, request, |mut batch: v1::RecordScoresRequest| async move {
+        // Without an id, a version's score would count again if it had to be sent to a second replica.
+        for score in batch.scores.iter_mut().filter(|score| score.call_id.is_empty() && score.id.is_empty()) {
+            score.id = Uuid::now_v7().to_string();
+        }
+        upstream.record_scores(&batch).await
+    })
+    .await
+}
+
+async fn unary<Q, R, F>(sidecar: &Sidecar, request: Request, forward: impl Fn(Q) -> F) -> Response
+where
+    Q: Message + Default + 'static,
+    R: Message + 'static,
+    F: Future<Output = Result<R>>,
+{
+    if let Err(error) = sidecar.authenticate(cuebook_server::credentials(request.headers()).get()).await {
+        return to_status(error).into_http();
+    }
+    let service = tower::service_fn(|request: tonic::Request<Q>| {
+        let reply = forward(request.into_inner());
+        async { reply.await.map(tonic::Response::new).map_err(to_status) }
+    });
+    let mut grpc = Grpc::new(ProstCodec::<R, Q>::default())
+        .accept_compressed(CompressionEncoding::Gzip)
+        .max_decoding_message_size(sidecar.limits().request_bytes);
+    grpc.unary(service, request).await.into_response()
+}
