@@ -20,6 +20,7 @@ use std::sync::Arc;
 
 use axum::Router;
 use cuebook_registry::Registry;
+use cuebook_registry::comparing::Comparing;
 
 pub use crate::credentials::{Presented, credentials};
 pub use crate::discovery::{Discovery, Readiness};
@@ -34,9 +35,11 @@ pub fn read_routes<S: PromptSource>(source: Arc<S>) -> Router {
     grpc::resolver::routes(source.clone()).merge(grpc::feed::routes(source))
 }
 
-/// The APIs that need nothing but the registry.
-pub fn registry_routes(registry: &Registry) -> Router {
+/// The APIs that only the registry serves, with those that it shares with the sidecar.
+pub fn registry_routes(registry: &Registry, comparing: &Comparing) -> Router {
     read_routes(Arc::new(registry.clone()))
         .merge(grpc::authoring::routes(registry))
-        .merge(grpc::admin::routes(registry))
+        .merge(grpc::admin::routes(comparing))
+        .merge(comparison::routes(comparing))
+        .merge(otlp::routes(comparing))
 }

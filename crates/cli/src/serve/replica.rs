@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use backon::{ExponentialBuilder, Retryable};
 use cuebook_core::ErrorKind;
 use cuebook_registry::Registry;
+use cuebook_registry::comparing::Comparing;
 use cuebook_server::{Discovery, Front, Listener, Metrics};
 use cuebook_store::Database;
 use tokio::task::JoinHandle;
@@ -41,7 +42,7 @@ pub(crate) async fn start(
 
 impl Running {
     pub(super) async fn start(checked: Checked, bootstrap_key: Option<&str>) -> Result<Self> {
-        let Checked { address, listening, registry: settings } = checked;
+        let Checked { address, listening, registry: settings, calls } = checked;
         let (metrics, discovery) = (Metrics::default(), Discovery::whole_api().await);
         listening.start_monitor(metrics.clone(), discovery.readiness()).await?;
 
@@ -52,7 +53,8 @@ impl Running {
                 "made the organization and the project `default`, with the bootstrap key as their admin"
             );
         }
-        let routes = cuebook_server::registry_routes(&registry).merge(discovery.routes());
+        let comparing = Comparing::start(&registry, calls, &mut metrics.write());
+        let routes = cuebook_server::registry_routes(&registry, &comparing).merge(discovery.routes());
         let front = Front::new(routes, listening.max_in_flight, &mut metrics.write());
 
         // Not before: a client that could connect would wait here instead of trying another replica.

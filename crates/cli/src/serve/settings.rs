@@ -10,6 +10,7 @@ use cuebook_registry::redis;
 use cuebook_store::Database;
 
 use super::{Listening, ListeningFlags, Problems};
+use crate::compare::CallFlags;
 
 const MILLISECOND: Duration = Duration::from_millis(1);
 const SECOND: Duration = Duration::from_secs(1);
@@ -34,6 +35,8 @@ pub(crate) struct Settings {
     max_streams_per_key: String,
     #[command(flatten)]
     limits: LimitFlags,
+    #[command(flatten)]
+    calls: CallFlags,
 }
 
 #[derive(Args, Clone)]
@@ -123,6 +126,7 @@ pub(crate) struct Checked {
     pub(super) address: SocketAddr,
     pub(super) listening: Listening,
     pub(super) registry: cuebook_registry::Settings,
+    pub(super) calls: cuebook_registry::comparing::Settings,
 }
 
 impl Settings {
@@ -152,6 +156,7 @@ impl Settings {
         let streams_per_key =
             problems.number("CUEBOOK_MAX_STREAMS_PER_KEY", &self.max_streams_per_key, 1..=10_000_000);
         let limits = self.limits.check(problems);
+        let calls = self.calls.check(problems);
 
         let database = database?;
         let registry = cuebook_registry::Settings {
@@ -166,7 +171,7 @@ impl Settings {
             streams_per_key,
             limits,
         };
-        Some(Checked { address: address?, listening, registry })
+        Some(Checked { address: address?, listening, registry, calls })
     }
 }
 

@@ -27,11 +27,11 @@ pub struct ScoresReceipt {
 
 /// Splits a batch into the records that pass `check`, with their positions, and the refusals.
 pub fn sort_out<T>(
-    batch: Vec<Result<T>>,
+    batch: impl ExactSizeIterator<Item = Result<T>>,
     check: impl Fn(&T) -> Result<()>,
 ) -> (Vec<(usize, T)>, Vec<Refusal>) {
     let (mut valid, mut refusals) = (Vec::with_capacity(batch.len()), Vec::new());
-    for (index, record) in batch.into_iter().enumerate() {
+    for (index, record) in batch.enumerate() {
         match record.and_then(|record| check(&record).map(|()| record)) {
             Ok(record) => valid.push((index, record)),
             Err(error) => refusals.push(Refusal { index, error }),

@@ -7,16 +7,19 @@ use cuebook_proto::convert::parse_role;
 use cuebook_proto::servers::admin_service_server::{AdminService, AdminServiceServer};
 use cuebook_proto::v1;
 use cuebook_registry::Registry;
+use cuebook_registry::comparing::Comparing;
 use tonic::Request;
 
 use super::{Reply, handle, page};
+use crate::comparison::prices;
 use crate::mount_limited;
 
-pub(crate) fn routes(registry: &Registry) -> Router {
-    mount_limited!(AdminServiceServer::new(Admin(registry.clone())), registry.limits())
+pub(crate) fn routes(comparing: &Comparing) -> Router {
+    let registry = comparing.registry();
+    mount_limited!(AdminServiceServer::new(Admin(registry.clone(), comparing.clone())), registry.limits())
 }
 
-struct Admin(Registry);
+struct Admin(Registry, Comparing);
 
 #[tonic::async_trait]
 impl AdminService for Admin {
@@ -103,5 +106,26 @@ impl AdminService for Admin {
             Ok(v1::RevokeKeyResponse { key: Some((&key).into()) })
         })
         .await
+    }
+
+    async fn update_model_prices(
+        &self,
+        request: Request<v1::UpdateModelPricesRequest>,
+    ) -> Reply<v1::UpdateModelPricesResponse> {
+        prices::update(&self.1, request).await
+    }
+
+    async fn import_model_prices(
+        &self,
+        request: Request<v1::ImportModelPricesRequest>,
+    ) -> Reply<v1::ImportModelPricesResponse> {
+        prices::import(&self.1, request).await
+    }
+
+    async fn list_model_prices(
+        &self,
+        request: Request<v1::ListModelPricesRequest>,
+    ) -> Reply<v1::ListModelPricesResponse> {
+        prices::list(&self.1, request).await
     }
 }

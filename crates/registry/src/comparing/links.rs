@@ -1,0 +1,56 @@
+//! Which versions the references of a batch meant, with each distinct reference looked up once.
+
+use std::collections::HashMap;
+
+use chrono::{DateTime, Utc};
+use cuebook_core::calls::Link;
+use cuebook_core::reference::Target;
+use cuebook_core::{PromptRef, Result};
+use cuebook_store::timeline::Timeline;
+use cuebook_store::{Store, Tenant};
+use uuid::Uuid;
+
+/// A reference, and the time that it is taken as of.
+pub(super) type Dated<'a> = (&'a PromptRef, Option<DateTime<Utc>>);
+
+/// No time means as things stand, which our own clock might miss if it is behind the one that moved a label.
+const PRESENT: DateTime<Utc> = DateTime::from_timestamp_nanos(i64::MAX);
+
+#[derive(Default)]
+pub(super) struct Links {
+    by_id: HashMap<Uuid, Link>,
+    by_name: HashMap<Target, Timeline>,
+}
+
+impl Links {
+    pub(super) async fn load(store: &Store, tenant: Tenant, references: &[Dated<'_>]) -> Result<Self> {
+        let mut earliest = HashMap::<&PromptRef, DateTime<Utc>>::new();
+        for (reference, time) in references {
+            let since = earliest.entry(reference).or_insert(PRESENT);
+            *since = time.unwrap_or(PRESENT).min(*since);
+        }
+        let (mut links, mut ids) = (Self::default(), Vec::new());
+        for (reference, since) in earliest {
+            match reference {
+                PromptRef::Id(id) => ids.push(*id),
+                PromptRef::Named(target) => {
+                    links.by_name.insert(target.clone(), store.timeline(tenant, target, since).await?);
+                }
+            }
+        }
+        if !ids.is_empty() {
+            links.by_id = store.version_links(tenant, &ids).await?;
+        }
+        Ok(links)
+    }
+
+    pub(super) fn get(&self, (reference, time): Dated<'_>) -> Option<Link> {
+        match reference {
+            PromptRef::Id(id) => self.by_id.get(id).copied(),
+            PromptRef::Named(target) => {
+                let meant = self.by_name.get(target)?.at(time.unwrap_or(PRESENT))?;
+                Some(Link { prompt_id: meant.prompt_id, version_id: meant.id, number: meant.number })
+            }
+        }
+    }
+}
