@@ -1,0 +1,1 @@
+//! The list of prompts in numbered pages, with filters on versions.
