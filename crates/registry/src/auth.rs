@@ -105,7 +105,12 @@ impl Registry {
             let message = "no API key was given; send the header `authorization: Bearer <key>`";
             return Err(Error::new(ErrorKind::Unauthenticated, "KEY_MISSING", message));
         };
-        let presented = (hash_secret(secret), project.map(Box::from));
+        self.authenticate_hash(hash_secret(secret), project).await
+    }
+
+    /// Checks a key by the hash of its secret, which is all that a console session leads to.
+    pub(crate) async fn authenticate_hash(&self, hash: SecretHash, project: Option<&str>) -> Result<Caller> {
+        let presented = (hash, project.map(Box::from));
         match self.known_caller(&presented) {
             Some(caller) => Ok(caller),
             None => Box::pin(self.look_up(presented)).await,

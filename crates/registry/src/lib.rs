@@ -9,6 +9,7 @@ mod cache;
 pub mod comparing;
 pub mod diffing;
 pub mod experiments;
+pub mod facets;
 mod feed;
 mod listing;
 mod metrics;
@@ -16,6 +17,7 @@ pub mod operator;
 pub mod playground;
 pub mod redis;
 mod resolving;
+pub mod sessions;
 pub mod transfer;
 pub mod write;
 
