@@ -6,6 +6,7 @@ mod admin;
 mod auth;
 pub mod authoring;
 mod cache;
+pub mod catalog;
 pub mod comparing;
 pub mod diffing;
 pub mod experiments;

@@ -4,6 +4,7 @@
 //! check, is for `cuebook-registry`.
 
 pub mod calls;
+pub mod catalog;
 pub mod changes;
 mod connect;
 pub mod dependencies;
