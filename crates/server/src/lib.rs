@@ -21,6 +21,8 @@ use std::sync::Arc;
 use axum::Router;
 use cuebook_registry::Registry;
 use cuebook_registry::comparing::Comparing;
+use cuebook_registry::experiments::Experiments;
+use cuebook_registry::playground::Playground;
 
 pub use crate::credentials::{Presented, credentials};
 pub use crate::discovery::{Discovery, Readiness};
@@ -36,10 +38,17 @@ pub fn read_routes<S: PromptSource>(source: Arc<S>) -> Router {
 }
 
 /// The APIs that only the registry serves, with those that it shares with the sidecar.
-pub fn registry_routes(registry: &Registry, comparing: &Comparing) -> Router {
+pub fn registry_routes(
+    registry: &Registry,
+    comparing: &Comparing,
+    experiments: &Experiments,
+    playground: &Playground,
+) -> Router {
     read_routes(Arc::new(registry.clone()))
         .merge(grpc::authoring::routes(registry))
         .merge(grpc::admin::routes(comparing))
-        .merge(comparison::routes(comparing))
+        .merge(transfer::routes(registry))
+        .merge(comparison::routes(comparing, playground))
+        .merge(experiments::routes(registry, experiments.clone()))
         .merge(otlp::routes(comparing))
 }

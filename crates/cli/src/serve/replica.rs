@@ -8,6 +8,8 @@ use backon::{ExponentialBuilder, Retryable};
 use cuebook_core::ErrorKind;
 use cuebook_registry::Registry;
 use cuebook_registry::comparing::Comparing;
+use cuebook_registry::experiments::Experiments;
+use cuebook_registry::playground::Playground;
 use cuebook_server::{Discovery, Front, Listener, Metrics};
 use cuebook_store::Database;
 use tokio::task::JoinHandle;
@@ -42,7 +44,7 @@ pub(crate) async fn start(
 
 impl Running {
     pub(super) async fn start(checked: Checked, bootstrap_key: Option<&str>) -> Result<Self> {
-        let Checked { address, listening, registry: settings, calls } = checked;
+        let Checked { address, listening, registry: settings, calls, playground } = checked;
         let (metrics, discovery) = (Metrics::default(), Discovery::whole_api().await);
         listening.start_monitor(metrics.clone(), discovery.readiness()).await?;
 
@@ -54,7 +56,10 @@ impl Running {
             );
         }
         let comparing = Comparing::start(&registry, calls, &mut metrics.write());
-        let routes = cuebook_server::registry_routes(&registry, &comparing).merge(discovery.routes());
+        let experiments = Experiments::new(registry.clone());
+        let playground = Playground::new(registry.clone(), playground)?;
+        let routes = cuebook_server::registry_routes(&registry, &comparing, &experiments, &playground)
+            .merge(discovery.routes());
         let front = Front::new(routes, listening.max_in_flight, &mut metrics.write());
 
         // Not before: a client that could connect would wait here instead of trying another replica.

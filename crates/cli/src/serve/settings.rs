@@ -11,6 +11,7 @@ use cuebook_store::Database;
 
 use super::{Listening, ListeningFlags, Problems};
 use crate::compare::CallFlags;
+use crate::lab::PlaygroundFlags;
 
 const MILLISECOND: Duration = Duration::from_millis(1);
 const SECOND: Duration = Duration::from_secs(1);
@@ -37,6 +38,8 @@ pub(crate) struct Settings {
     limits: LimitFlags,
     #[command(flatten)]
     calls: CallFlags,
+    #[command(flatten)]
+    playground: PlaygroundFlags,
 }
 
 #[derive(Args, Clone)]
@@ -127,6 +130,7 @@ pub(crate) struct Checked {
     pub(super) listening: Listening,
     pub(super) registry: cuebook_registry::Settings,
     pub(super) calls: cuebook_registry::comparing::Settings,
+    pub(super) playground: cuebook_registry::playground::Settings,
 }
 
 impl Settings {
@@ -157,6 +161,7 @@ impl Settings {
             problems.number("CUEBOOK_MAX_STREAMS_PER_KEY", &self.max_streams_per_key, 1..=10_000_000);
         let limits = self.limits.check(problems);
         let calls = self.calls.check(problems);
+        let playground = self.playground.check(problems);
 
         let database = database?;
         let registry = cuebook_registry::Settings {
@@ -171,7 +176,7 @@ impl Settings {
             streams_per_key,
             limits,
         };
-        Some(Checked { address: address?, listening, registry, calls })
+        Some(Checked { address: address?, listening, registry, calls, playground })
     }
 }
 

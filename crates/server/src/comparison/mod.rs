@@ -6,18 +6,20 @@ use axum::Router;
 use cuebook_proto::servers::comparison_service_server::{ComparisonService, ComparisonServiceServer};
 use cuebook_proto::v1;
 use cuebook_registry::comparing::Comparing;
+use cuebook_registry::playground::Playground;
 use tonic::Request;
 
 use crate::grpc::{Reply, handle};
 use crate::mount_limited;
 
-pub fn routes(comparing: &Comparing) -> Router {
-    let handler = Comparison { comparing: comparing.clone() };
+pub fn routes(comparing: &Comparing, playground: &Playground) -> Router {
+    let handler = Comparison { comparing: comparing.clone(), playground: playground.clone() };
     mount_limited!(ComparisonServiceServer::new(handler), comparing.registry().limits())
 }
 
 struct Comparison {
     comparing: Comparing,
+    playground: Playground,
 }
 
 #[tonic::async_trait]
@@ -60,5 +62,19 @@ impl ComparisonService for Comparison {
             Ok(v1::ListCallsResponse { calls, next_page_token: page.next_token.unwrap_or_default() })
         })
         .await
+    }
+
+    async fn diff_versions(
+        &self,
+        request: Request<v1::DiffVersionsRequest>,
+    ) -> Reply<v1::DiffVersionsResponse> {
+        crate::experiments::diff_versions(self.comparing.registry(), request).await
+    }
+
+    async fn run_playground(
+        &self,
+        request: Request<v1::RunPlaygroundRequest>,
+    ) -> Reply<v1::RunPlaygroundResponse> {
+        crate::experiments::run_playground(self.comparing.registry(), &self.playground, request).await
     }
 }
