@@ -89,11 +89,19 @@ async fn a_load_that_a_label_move_overtakes_does_not_fill_the_cache() {
         .await;
     writer.api().create("p", "the first text", &["production"]).await;
 
+    let (api, observer) = (reader.api(), database.connect().await);
+    let last_load = async || {
+        let sql = "SELECT max(query_start)::text FROM pg_stat_activity
+            WHERE datname = current_database() AND state = 'idle' AND query LIKE '%RECURSIVE targets%'";
+        observer.query_one_scalar::<Option<String>, _>(sql, &[]).await.unwrap()
+    };
+    api.text("p@1").await;
+    let warm_up = last_load().await;
+
     // The reply that holds version 1 is on its way to the reader when the label moves.
-    proxy.silence_at("the first text");
-    let api = reader.api();
+    proxy.silence_replies();
     let (slow, revision) = tokio::join!(api.text("p"), async {
-        eventually("the load has read version 1", async || proxy.is_silent()).await;
+        eventually("the load has read version 1", async || last_load().await > warm_up).await;
         let revision = writer.api().create("p", "second", &["production"]).await.revision;
         proxy.heal();
         revision
