@@ -1,10 +1,13 @@
 //! Langfuse's prompt HTTP API.
 
+mod error;
+
 use std::sync::Arc;
 
 use axum::Router;
 use cuebook_registry::Registry;
 
+pub use self::error::{failure, method_not_allowed};
 use crate::source::PromptSource;
 
 /// The whole API.
