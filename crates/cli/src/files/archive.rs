@@ -1,0 +1,161 @@
+//! The export file: a header, each prompt followed by its versions, and a last line that counts them.
+
+use std::io::Read;
+
+use cuebook_core::transfer::{History, PromptRecord, VersionRecord};
+use serde::{Deserialize, Serialize};
+
+const FORMAT: &str = "cuebook-export";
+
+/// Raised with any change that an older release would misread. Every release reads the earlier ones.
+const FORMAT_VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    format: String,
+    format_version: u32,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Line {
+    Prompt(PromptRecord),
+    /// Of the prompt before it.
+    Version(Box<VersionRecord>),
+    End(Counts),
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Counts {
+    pub(super) prompts: usize,
+    pub(super) versions: usize,
+}
+
+/// Turns an export into lines, piece by piece.
+#[derive(Default)]
+pub(super) struct Writer {
+    pub(super) counts: Counts,
+    current: Option<PromptRecord>,
+}
+
+impl Writer {
+    pub(super) fn header(&self) -> String {
+        line(&Header { format: FORMAT.into(), format_version: FORMAT_VERSION })
+    }
+
+    pub(super) fn lines(&mut self, History { prompt, versions }: History) -> String {
+        let mut lines = String::new();
+        if self.current.as_ref() != Some(&prompt) {
+            self.counts.prompts += 1;
+            self.current = Some(prompt.clone());
+            lines = line(&Line::Prompt(prompt));
+        }
+        self.counts.versions += versions.len();
+        lines.extend(versions.into_iter().map(|version| line(&Line::Version(Box::new(version)))));
+        lines
+    }
+
+    pub(super) fn end(&self) -> String {
+        line(&Line::End(self.counts))
+    }
+}
+
+/// JSON with every character escaped that a terminal would obey or a reader would take for a line end.
+fn line(value: &impl Serialize) -> String {
+    let mut line = String::new();
+    for c in serde_json::to_string(value).expect("records are plain data").chars() {
+        match super::yaml::needs_escape(c) {
+            true => line.push_str(&format!("\\u{:04x}", u32::from(c))),
+            false => line.push(c),
+        }
+    }
+    line + "\n"
+}
+
+/// Reads a whole export, or says where it is wrong.
+pub(super) fn read(source: impl Read) -> Result<Vec<History>, String> {
+    const CUT_OFF: &str = "is cut off: its last line is missing. Export again";
+    let mut json = serde_json::Deserializer::from_reader(source);
+    match Header::deserialize(&mut json) {
+        Ok(header) if header.format == FORMAT && header.format_version <= FORMAT_VERSION => {}
+        Ok(Header { format, format_version }) if format == FORMAT => {
+            return Err(format!("has format version {format_version}, which needs a newer cuebook"));
+        }
+        Err(error) if error.is_io() => return Err(error.to_string()),
+        _ => return Err("line 1: is not the header that `cuebook export` writes".into()),
+    }
+
+    let mut histories: Vec<History> = Vec::new();
+    let mut lines = json.into_iter::<Line>();
+    let stated = loop {
+        match lines
+            .next()
+            .ok_or(CUT_OFF)?
+            .map_err(|e| if e.is_eof() { CUT_OFF.into() } else { e.to_string() })?
+        {
+            Line::Prompt(prompt) => histories.push(History { prompt, versions: Vec::new() }),
+            Line::Version(version) => {
+                histories.last_mut().ok_or("has a version before its first prompt")?.versions.push(*version);
+            }
+            Line::End(counts) => break counts,
+        }
+    };
+    if lines.next().is_some() {
+        return Err("goes on after its `end` line; import one export at a time".into());
+    }
+    let found =
+        Counts { prompts: histories.len(), versions: histories.iter().map(|h| h.versions.len()).sum() };
+    if found != stated {
+        return Err(format!(
+            "holds {} prompts and {} versions, but its last line says {} and {}",
+            found.prompts, found.versions, stated.prompts, stated.versions
+        ));
+    }
+    History::joined(histories).map_err(|error| error.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Files like this are out in the world. It may never be changed to make a test pass.
+    const FORMAT_1: &str = concat!(
+        r#"{"format":"cuebook-export","format_version":1}"#,
+        "\n",
+        r#"{"prompt":{"name":"a","id":"00000000-0000-4000-8000-000000000001","type":"text","scope":"project","#,
+        r#""tags":["t"],"created_at":"2025-01-01T00:00:00Z","updated_at":"2025-01-02T00:00:00.000001Z"}}"#,
+        "\n",
+        r#"{"version":{"number":2,"id":"00000000-0000-4000-8000-000000000002","labels":["b","a"],"author":"ci","#,
+        r#""on_behalf_of":"ops","commit_message":"m","rolled_back_from":1,"created_at":"2025-01-01T00:00:00Z","#,
+        r#""updated_at":"2025-01-01T00:00:00Z","definition":{"content":{"text":"x\u2028"},"contract":{},"#,
+        r#""config":"{ \"n\": 1.50 }","metadata":"{}","literal_malformed_tags":false}}}"#,
+        "\n",
+        r#"{"end":{"prompts":1,"versions":1}}"#,
+        "\n",
+    );
+
+    #[test]
+    fn a_file_of_the_first_format_is_read_and_written_back() {
+        let mut writer = Writer::default();
+        let lines: String = read(FORMAT_1.as_bytes()).unwrap().into_iter().map(|h| writer.lines(h)).collect();
+        assert_eq!(writer.header() + &lines + &writer.end(), FORMAT_1);
+    }
+
+    #[test]
+    fn a_file_cut_at_any_byte_or_missing_any_line_is_refused() {
+        for length in 0..FORMAT_1.len() - 1 {
+            assert!(read(&FORMAT_1.as_bytes()[..length]).is_err(), "{length}");
+        }
+        for line in FORMAT_1.lines() {
+            assert!(read(FORMAT_1.replace(line, "").as_bytes()).is_err(), "{line}");
+        }
+    }
+
+    #[test]
+    fn a_wrong_line_and_a_newer_format_are_named() {
+        let error = read(FORMAT_1.replace(r#"["b","#, r#"["B","#).as_bytes()).unwrap_err();
+        assert!(error.contains("is not a label") && error.contains("line 3"), "{error}");
+        let error = read(FORMAT_1.replace(r#"version":1"#, r#"version":2"#).as_bytes()).unwrap_err();
+        assert!(error.contains("needs a newer cuebook"), "{error}");
+    }
+}

@@ -1,0 +1,167 @@
+//! What one prompt file says, and the two forms that it takes: plain text and YAML.
+
+mod contract;
+mod keys;
+mod messages;
+#[cfg(test)]
+mod tests;
+
+use cuebook_core::content::Content;
+use cuebook_core::definition::Definition;
+use cuebook_core::prompt::Scope;
+use cuebook_core::transfer::{PromptRecord, VersionRecord};
+use cuebook_core::{PromptName, Tag};
+use sha2::{Digest, Sha256};
+
+use super::yaml::{self, Fault, Fields, Node, Value};
+
+const FENCE: &str = "---";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Form {
+    /// `.md` or `.txt`: a text, perhaps after YAML front matter.
+    Plain,
+    Yaml,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Document {
+    pub(super) definition: Definition,
+    /// Left out of a file, tags and scope stay as they are.
+    pub(super) tags: Option<Vec<Tag>>,
+    pub(super) scope: Option<Scope>,
+    /// A file without front matter says nothing about the rest of the definition.
+    pub(super) text_only: bool,
+}
+
+impl Document {
+    /// The prompt as `pull` shows it.
+    pub(super) fn of(prompt: &PromptRecord, version: &VersionRecord) -> Self {
+        Self {
+            definition: version.definition.clone(),
+            tags: Some(prompt.tags.clone()).filter(|tags| !tags.is_empty()),
+            scope: prompt.scope.filter(|scope| *scope != Scope::Project),
+            text_only: false,
+        }
+    }
+
+    /// Reads a file's text, and the name that it gives itself, if any.
+    pub(super) fn read(form: Form, text: &str) -> yaml::Result<(Option<PromptName>, Self)> {
+        if text.trim().is_empty() {
+            let cause = "the file is empty; an empty prompt is `text: \"\"` in a .prompt.yaml file";
+            return Err(Fault { line: 1, cause: cause.into() });
+        }
+        let fields = |yaml: &str, first_line, what| match yaml::parse(yaml, first_line)? {
+            Some(node) => node.into_fields(what),
+            None => Ok(Fields { line: first_line, entries: Default::default() }),
+        };
+        if form == Form::Yaml {
+            return keys::read(fields(text, 1, "the file")?, None);
+        }
+        let without_last_line_end = |body: &str| body.strip_suffix('\n').unwrap_or(body).to_owned();
+        let Some((line, rest)) = after_opening_fence(text) else {
+            let definition = Definition::new(Content::Text(without_last_line_end(text)));
+            return Ok((None, Self { definition, tags: None, scope: None, text_only: true }));
+        };
+        let in_front_matter = |fault: Fault| Fault {
+            cause: format!(
+                "{}. If the {FENCE} on line {line} is part of the text, put two more such lines before it",
+                fault.cause
+            ),
+            ..fault
+        };
+        let unclosed = || Fault { line, cause: format!("the front matter has no closing {FENCE}") };
+        let (front, body) = split_at_fence(rest).ok_or_else(unclosed).map_err(in_front_matter)?;
+        let fields = fields(front, line + 1, "the front matter").map_err(in_front_matter)?;
+        keys::read(fields, Some(without_last_line_end(body.strip_prefix('\n').unwrap_or(body))))
+    }
+
+    /// The form that this can be written in: `wanted`, unless a plain file would not survive.
+    pub(super) fn form(&self, wanted: Form) -> Form {
+        let survives = |text: &str| {
+            !text.trim().is_empty() && !text.contains(|c| yaml::needs_escape(c) && c != '\n' && c != '\t')
+        };
+        match &self.definition.content {
+            Content::Text(text) if survives(text) => wanted,
+            _ => Form::Yaml,
+        }
+    }
+
+    /// The file's text. `name` is for a file whose path does not spell its prompt's name.
+    pub(super) fn write(&self, form: Form, name: Option<&PromptName>) -> String {
+        let mut tree = keys::tree(self, name);
+        let (Form::Plain, Content::Text(text), Value::Map(entries)) =
+            (form, &self.definition.content, &mut tree.value)
+        else {
+            return yaml::emit(&tree);
+        };
+        entries.shift_remove("text");
+        if entries.is_empty() && after_opening_fence(text).is_none() {
+            return format!("{text}\n");
+        }
+        format!("{FENCE}\n{}{FENCE}\n\n{text}\n", yaml::emit(&tree))
+    }
+
+    /// The same for two documents that differ only in layout, such as the white space in their JSON.
+    /// Lock files hold these, so no release may change it.
+    pub(super) fn digest(&self) -> String {
+        hex::encode(&Sha256::digest(canonical(&keys::tree(self, None)))[..16])
+    }
+
+    /// What the prompt would be after this file was pushed over `current`.
+    pub(super) fn laid_over(&self, current: &Self) -> Self {
+        let (mine, theirs) = (&self.definition, &current.definition);
+        let mut definition = if self.text_only { theirs.clone() } else { mine.clone() };
+        definition.content = mine.content.clone();
+        definition.literal_malformed_tags |= theirs.literal_malformed_tags;
+
+        // What has not changed keeps its bytes, which YAML does not show.
+        let settings = |definition: &Definition| keys::settings(definition).map(|node| canonical(&node));
+        let (new, old) = (settings(&definition), settings(theirs));
+        if new[0] == old[0] {
+            definition.contract = theirs.contract.clone();
+        }
+        if new[1] == old[1] {
+            definition.config = theirs.config.clone();
+        }
+        if new[2] == old[2] {
+            definition.metadata = theirs.metadata.clone();
+        }
+        Self {
+            definition,
+            tags: self.tags.clone().or_else(|| current.tags.clone()).filter(|tags| !tags.is_empty()),
+            scope: self.scope.or(current.scope).filter(|scope| *scope != Scope::Project),
+            text_only: false,
+        }
+    }
+
+    /// Whether both would make the same version. Tags and scope are no part of one.
+    pub(super) fn has_definition_of(&self, other: &Self) -> bool {
+        Self { tags: other.tags.clone(), scope: other.scope, ..self.clone() }.digest() == other.digest()
+    }
+}
+
+/// A tree that was made from a document, as JSON. Only a text with U+0000 has none, and can't be saved.
+fn canonical(tree: &Node) -> String {
+    tree.to_json().map_or_else(|_| yaml::emit(tree), String::from)
+}
+
+/// The line of the fence that opens front matter, and what follows it. Blank lines may come before it.
+fn after_opening_fence(text: &str) -> Option<(usize, &str)> {
+    let mut offset = 0;
+    let (i, line) = text.split_inclusive('\n').enumerate().find(|(_, line)| {
+        offset += line.len();
+        !line.trim().is_empty()
+    })?;
+    (line.trim_end() == FENCE).then(|| (i + 1, &text[offset..]))
+}
+
+/// What comes before the next fence, and what comes after it.
+fn split_at_fence(text: &str) -> Option<(&str, &str)> {
+    let mut offset = 0;
+    let fence = text.split_inclusive('\n').find(|line| {
+        offset += line.len();
+        line.trim_end() == FENCE
+    })?;
+    Some((&text[..offset - fence.len()], &text[offset..]))
+}

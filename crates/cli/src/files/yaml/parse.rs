@@ -1,0 +1,236 @@
+//! From the parser's events to a tree, refusing what could be read in two ways.
+
+use std::collections::HashMap;
+
+use cuebook_core::text::quote;
+use indexmap::IndexMap;
+use serde_saphyr::granit_parser::{Event, Parser, ScalarStyle, Span, StrInput, Tag};
+
+use super::{Fault, MAX_DEPTH, Node, Result, Value};
+
+/// How much aliases and their anchors may copy, so that a few lines can't grow to gigabytes.
+const MAX_COPIED_BYTES: usize = 32 * 1024 * 1024;
+
+/// Reads one document, whose first line is line `first_line` of its file. None if it holds nothing.
+pub(in crate::files) fn parse(text: &str, first_line: usize) -> Result<Option<Node>> {
+    let parser = Parser::new_from_str(text);
+    let mut reader = Reader { parser, text, first_line, anchors: HashMap::new(), copied: 0 };
+    let mut root = None;
+    loop {
+        match reader.next()? {
+            (Event::StreamEnd { .. }, _) => return Ok(root),
+            (event, span) if event.is_node() => match reader.node(event, span, 0)? {
+                node if node.is_null() => {}
+                node if root.is_some() => {
+                    return Err(node.fault("a second document; a file holds one prompt"));
+                }
+                node => root = Some(node),
+            },
+            _ => {}
+        }
+    }
+}
+
+struct Reader<'a> {
+    parser: Parser<'a, StrInput<'a>>,
+    text: &'a str,
+    first_line: usize,
+    anchors: HashMap<usize, Node>,
+    copied: usize,
+}
+
+impl<'a> Reader<'a> {
+    fn fault(&self, line: usize, cause: impl Into<String>) -> Fault {
+        Fault { line: line + self.first_line - 1, cause: cause.into() }
+    }
+
+    /// The next event that is not a comment.
+    fn next(&mut self) -> Result<(Event<'a>, Span)> {
+        loop {
+            match self.parser.next() {
+                Some(Ok((event, span))) if is_structure(&event) => return Ok((event, span)),
+                Some(Ok(_)) => {}
+                Some(Err(error)) => {
+                    let line = error.marker().line();
+                    let advice = advice(self.text.lines().nth(line.saturating_sub(1)).unwrap_or_default());
+                    return Err(self.fault(line, format!("is not YAML: {}{advice}", error.info())));
+                }
+                None => return Err(self.fault(self.text.lines().count(), "ends too early")),
+            }
+        }
+    }
+
+    fn node(&mut self, event: Event<'a>, span: Span, depth: usize) -> Result<Node> {
+        let line = span.start.line();
+        if depth > MAX_DEPTH {
+            return Err(self.fault(line, format!("is nested more than {MAX_DEPTH} levels deep")));
+        }
+        let anchor = event.anchor_id();
+        let tag = event.tag().map(Tag::original);
+        let value = match (event, tag.as_deref()) {
+            (Event::Alias { anchor_id, .. }, _) => {
+                let node = self.anchors.get(&anchor_id).cloned();
+                let node = node.ok_or_else(|| self.fault(line, "an alias refers to what it is part of"))?;
+                self.count_copy(&node, line, depth)?;
+                node.value
+            }
+            (Event::Scalar { value, .. }, Some("!json")) => Value::Json(value.into()),
+            (Event::Scalar { value, .. }, Some("!!str")) => Value::Text(value.into()),
+            (Event::Scalar { value, style: ScalarStyle::Plain { implicit, .. }, .. }, None) => {
+                Value::Bare(if implicit { String::new() } else { value.into() })
+            }
+            (Event::Scalar { value, .. }, None) => Value::Text(value.into()),
+            (Event::SequenceStart { .. }, None | Some("!!seq")) => self.list(depth)?,
+            (Event::MappingStart { .. }, None | Some("!!map")) => self.map(depth)?,
+            (_, tag) => {
+                let tag = quote(tag.unwrap_or_default());
+                return Err(
+                    self.fault(line, format!("unknown tag {tag}; put a text that begins with ! in quotes"))
+                );
+            }
+        };
+        let node = Node { line: line + self.first_line - 1, value };
+        if let Some(anchor) = anchor {
+            self.count_copy(&node, line, depth)?;
+            self.anchors.insert(anchor, node.clone());
+        }
+        Ok(node)
+    }
+
+    fn list(&mut self, depth: usize) -> Result<Value> {
+        let mut items = Vec::new();
+        loop {
+            match self.next()? {
+                (Event::SequenceEnd { .. }, _) => return Ok(Value::List(items)),
+                (event, span) => items.push(self.node(event, span, depth + 1)?),
+            }
+        }
+    }
+
+    fn map(&mut self, depth: usize) -> Result<Value> {
+        let (mut entries, mut merged) = (IndexMap::new(), Vec::new());
+        loop {
+            let key = match self.next()? {
+                (Event::MappingEnd { .. }, _) => break,
+                (event, span) => self.node(event, span, depth + 1)?,
+            };
+            let (event, span) = self.next()?;
+            let node = Node { line: key.line, ..self.node(event, span, depth + 1)? };
+            match &key.value {
+                Value::Bare(name) if name == "<<" => match node.value {
+                    Value::List(sources) => merged.extend(sources),
+                    _ => merged.push(node),
+                },
+                Value::Bare(name) | Value::Text(name) => {
+                    if let Some(first) = entries.insert(name.clone(), node) {
+                        return Err(key.fault(format!(
+                            "the key {} is on line {} too",
+                            quote(name),
+                            first.line
+                        )));
+                    }
+                }
+                _ => return Err(key.fault(format!("a key must be a text{BRACES}"))),
+            }
+        }
+        for source in merged {
+            for (key, node) in source.into_fields("what `<<` merges")?.entries {
+                entries.entry(key).or_insert(node);
+            }
+        }
+        Ok(Value::Map(entries))
+    }
+
+    fn count_copy(&mut self, node: &Node, line: usize, depth: usize) -> Result<()> {
+        self.copied += size_of::<Node>();
+        if depth > MAX_DEPTH || self.copied > MAX_COPIED_BYTES {
+            let limits = format!("{MAX_COPIED_BYTES} bytes or {MAX_DEPTH} levels");
+            return Err(self.fault(line, format!("aliases expand to more than {limits}")));
+        }
+        match &node.value {
+            Value::Bare(text) | Value::Text(text) | Value::Json(text) => self.copied += text.len(),
+            Value::List(items) => items.iter().try_for_each(|item| self.count_copy(item, line, depth + 1))?,
+            Value::Map(entries) => {
+                self.copied += entries.keys().map(String::len).sum::<usize>();
+                entries.values().try_for_each(|item| self.count_copy(item, line, depth + 1))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn is_structure(event: &Event) -> bool {
+    event.is_node()
+        || matches!(event, Event::SequenceEnd { .. } | Event::MappingEnd { .. } | Event::StreamEnd { .. })
+}
+
+const BRACES: &str = "; put a text that begins with {{ in quotes";
+
+/// The usual way out of a syntax error on this line.
+fn advice(line: &str) -> &'static str {
+    let value = line.split_once(": ").map_or("", |(_, value)| value.trim_start());
+    if line.trim_start_matches(' ').starts_with('\t') {
+        "; indent with spaces, not tabs"
+    } else if value.starts_with("{{") {
+        BRACES
+    } else if value.starts_with('@') || value.contains(": ") {
+        "; put the text in quotes, or on the lines after a |"
+    } else {
+        ""
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn json(yaml: &str) -> std::result::Result<String, String> {
+        let json = parse(yaml, 1).and_then(|node| node.unwrap().to_json());
+        json.map(String::from).map_err(|fault| fault.to_string())
+    }
+
+    #[test]
+    fn keys_keep_their_order_numbers_their_digits_and_no_is_a_word() {
+        assert_eq!(
+            json("z: 1.50\na: 123456789012345678901234567890\nno: no\n1: [true, ~, '1', !!str 2]\ne:")
+                .unwrap(),
+            r#"{"z":1.50,"a":123456789012345678901234567890,"no":"no","1":[true,null,"1","2"],"e":null}"#
+        );
+    }
+
+    #[test]
+    fn anchors_and_merges_are_followed() {
+        assert_eq!(
+            json("a: &base {x: 1, y: 2}\nb:\n  <<: *base\n  y: 3\n").unwrap(),
+            r#"{"a":{"x":1,"y":2},"b":{"y":3,"x":1}}"#
+        );
+    }
+
+    #[test]
+    fn what_is_ambiguous_is_refused_with_its_line() {
+        for (yaml, expected) in [
+            ("a: 1\nb: {{x}}", "line 2: a key must be a text; put a text that begins with {{ in quotes"),
+            ("a: 1\nb: {{x}} and more", "line 2: "),
+            ("a: 1\nb: 2\na: 3", r#"line 3: the key "a" is on line 1 too"#),
+            ("a:\n\tb: 1", "line 2: is not YAML"),
+            ("a: 1\n---\nb: 2", "line 3: a second document"),
+            ("a: 1\nzip: 01234", r#"line 2: "01234" is a number to some"#),
+            ("a: !secret x", r#"line 1: unknown tag "!secret""#),
+            ("a: &x [*x]", "line 1: an alias refers to what it is part of"),
+        ] {
+            let error = json(yaml).unwrap_err();
+            assert!(error.starts_with(expected), "{yaml}: {error}");
+        }
+    }
+
+    #[test]
+    fn aliases_cannot_multiply_without_end() {
+        let level = |i: usize| format!("l{i}: &l{i} [{}]\n", format!("*l{}, ", i - 1).repeat(9));
+        let wide = String::from("l0: &l0 x\n") + &(1..30).map(level).collect::<String>();
+        assert!(json(&wide).unwrap_err().contains("aliases expand"));
+        let level = |i: usize| format!("l{i}: &l{i} [*l{}]\n", i - 1);
+        let deep = String::from("l0: &l0 x\n") + &(1..5000).map(level).collect::<String>();
+        assert!(json(&deep).unwrap_err().contains("aliases expand"));
+        assert!(json(&"[".repeat(100_000)).is_err());
+    }
+}
