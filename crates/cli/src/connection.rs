@@ -1,22 +1,19 @@
 //! Which registry a command talks to, and with which key.
 
-use std::path::PathBuf;
-use std::time::Duration;
+use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Args;
+use cuebook_client::engine::{Credentials, Settings, normalize};
 use cuebook_core::text::some_of;
-use tonic::metadata::{Ascii, MetadataValue};
-use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
-use tonic::transport::{Certificate, ClientTlsConfig, Endpoint};
-use tonic::{Request, Status};
-use url::Url;
 
-use crate::discovery;
 use crate::exit::Exit;
+use crate::input::Encoding;
+use crate::{argument, discovery};
 
 const DEFAULT_URL: &str = "http://127.0.0.1:50051";
+const WRONG: &str = "check CUEBOOK_URL, CUEBOOK_API_KEY and the other connection settings";
 const HEADING: &str = "Connection";
 
 /// What every generated client is made from: `ResolverServiceClient::new(channel.clone())`.
@@ -24,7 +21,7 @@ pub(crate) type Channel = InterceptedService<tonic::transport::Channel, Credenti
 
 #[derive(Args, Clone)]
 pub(crate) struct Connection {
-    /// The registry: http://HOST:PORT, https://HOST or unix:PATH [default: a running `cuebook dev`]
+    /// The registry: http://HOST:PORT, https://HOST or unix:PATH, or several with commas [default: a running `cuebook dev`]
     #[arg(long, env = "CUEBOOK_URL", hide_env_values = true)]
     #[arg(global = true, help_heading = HEADING)]
     url: Option<String>,
@@ -32,6 +29,10 @@ pub(crate) struct Connection {
     #[arg(long, env = "CUEBOOK_API_KEY", value_name = "KEY", hide_env_values = true)]
     #[arg(global = true, help_heading = HEADING)]
     api_key: Option<String>,
+    /// A file that holds the API key
+    #[arg(long, env = "CUEBOOK_API_KEY_FILE", value_name = "FILE")]
+    #[arg(global = true, help_heading = HEADING)]
+    api_key_file: Option<String>,
     /// The project that an organization admin key acts on [default: default]
     #[arg(long, env = "CUEBOOK_PROJECT")]
     #[arg(global = true, help_heading = HEADING)]
@@ -39,33 +40,37 @@ pub(crate) struct Connection {
     /// A PEM file of certificate authorities to trust for https, beside the system's
     #[arg(long, env = "CUEBOOK_CA_FILE", value_name = "FILE")]
     #[arg(global = true, help_heading = HEADING)]
-    ca_file: Option<PathBuf>,
-}
-
-/// A registry and a key for it. It has no `Debug`, so that the key can't reach a log.
-#[derive(Clone)]
-pub(crate) struct Target {
-    pub(crate) url: String,
-    pub(crate) key: String,
-    pub(crate) project: Option<String>,
-    pub(crate) ca_file: Option<PathBuf>,
+    ca_file: Option<String>,
+    /// The PEM certificate chain for a registry that asks for mutual TLS
+    #[arg(long, env = "CUEBOOK_CLIENT_CERT_FILE", value_name = "FILE", requires = "client_key_file")]
+    #[arg(global = true, help_heading = HEADING)]
+    client_cert_file: Option<String>,
+    /// That certificate's PEM private key
+    #[arg(long, env = "CUEBOOK_CLIENT_KEY_FILE", value_name = "FILE", requires = "client_cert_file")]
+    #[arg(global = true, help_heading = HEADING)]
+    client_key_file: Option<String>,
 }
 
 impl Connection {
     pub(crate) async fn connect(&self) -> Result<Channel> {
-        self.target()?.connect().await
+        Ok(connect(&self.settings()?).await?.1)
     }
 
     /// The settings, completed from a running `cuebook dev`.
-    pub(crate) fn target(&self) -> Result<Target> {
-        let (url, key) = match (given(&self.url), given(&self.api_key)) {
-            (Some(url), key) => {
-                let url = normalize(&url)?;
-                let of_dev =
-                    || discovery::running().into_iter().find(|dev| dev.url == url).map(|dev| dev.key);
-                let no_key = || Exit::Denied.because(format!("no key for {url}: set CUEBOOK_API_KEY"));
-                let key = key.or_else(of_dev).ok_or_else(no_key)?;
-                (url, key)
+    pub(crate) fn settings(&self) -> Result<Settings> {
+        let key = match (given(&self.api_key), read("CUEBOOK_API_KEY_FILE", &self.api_key_file)?) {
+            (Some(_), Some(_)) => {
+                return Err(Exit::Invalid.because("give CUEBOOK_API_KEY or CUEBOOK_API_KEY_FILE, not both"));
+            }
+            (key, from_file) => key.or(from_file.map(|key| key.trim().to_owned())),
+        };
+        let (urls, key) = match (given(&self.url), key) {
+            (Some(urls), Some(key)) => (urls, key),
+            (Some(urls), None) => {
+                let url = normalize(urls.split(',').next().unwrap_or_default()).context(WRONG)?;
+                let dev = discovery::running().into_iter().find(|dev| dev.url == url);
+                dev.map(|dev| (dev.url, dev.key))
+                    .ok_or_else(|| Exit::Denied.because(format!("no key for {url}: set CUEBOOK_API_KEY")))?
             }
             (None, Some(key)) => (only_dev()?.map_or_else(|| DEFAULT_URL.to_owned(), |dev| dev.url), key),
             (None, None) => only_dev()?.map(|dev| (dev.url, dev.key)).ok_or_else(|| {
@@ -74,8 +79,34 @@ impl Connection {
                 )
             })?,
         };
-        Ok(Target { url, key, project: given(&self.project), ca_file: self.ca_file.clone() })
+        let pem = |setting, path| read(setting, path).map(|text| text.map(String::into_bytes));
+        let certificate = pem("CUEBOOK_CLIENT_CERT_FILE", &self.client_cert_file)?;
+        Ok(Settings {
+            project: given(&self.project),
+            ca_certificates: pem("CUEBOOK_CA_FILE", &self.ca_file)?,
+            identity: certificate.zip(pem("CUEBOOK_CLIENT_KEY_FILE", &self.client_key_file)?),
+            ..Settings::new(urls, key)
+        })
     }
+}
+
+/// The first of the URLs that takes a connection, and a channel to it. Calls have no deadline, since
+/// an import may take long; pings notice a dead server instead.
+pub(crate) async fn connect(settings: &Settings) -> Result<(String, Channel)> {
+    let (endpoints, credentials) = settings.check().context(WRONG)?;
+    let mut failures = Vec::new();
+    for (url, endpoint) in endpoints {
+        match endpoint.connect().await {
+            Ok(channel) => return Ok((url, InterceptedService::new(channel, credentials))),
+            Err(error) => failures.push(format!("{url}: {}", anyhow::Error::from(error).root_cause())),
+        }
+    }
+    Err(Exit::Unavailable.because(format!("can't reach the registry at {}", failures.join(", nor at "))))
+}
+
+fn read(setting: &'static str, path: &Option<String>) -> Result<Option<String>> {
+    let read = |path: String| Encoding::default().read(Path::new(&path), argument::max_file_bytes());
+    given(path).map(read).transpose().context(setting)
 }
 
 /// An empty variable is an unset one, and a secret read from a file often ends in a newline.
@@ -91,101 +122,4 @@ fn only_dev() -> Result<Option<discovery::Dev>> {
             .because(format!("more than one `cuebook dev` is running: set CUEBOOK_URL to one of {urls}")));
     }
     Ok(running.pop())
-}
-
-/// The URL as `unix:PATH` or `scheme://host[:port]`. A wrong one is not repeated: it may hold a key.
-fn normalize(url: &str) -> Result<String> {
-    if url.starts_with("unix:") {
-        return Ok(url.to_owned());
-    }
-    let wrong = |cause: &str| {
-        Exit::Invalid.because(format!("CUEBOOK_URL {cause}; use http://HOST:PORT, https://HOST or unix:PATH"))
-    };
-    if !url.starts_with("http://") && !url.starts_with("https://") {
-        return Err(wrong("has no known scheme"));
-    }
-    let url = Url::parse(url).map_err(|error| wrong(&format!("is not a URL ({error})")))?;
-    if !url.username().is_empty() || url.password().is_some() {
-        return Err(wrong("has a user or a password, but the key goes in CUEBOOK_API_KEY"));
-    }
-    if url.path() != "/" || url.query().is_some() {
-        return Err(wrong("has a path"));
-    }
-    Ok(url.origin().ascii_serialization())
-}
-
-impl Target {
-    /// Connects now, so that a wrong address is reported as such.
-    pub(crate) async fn connect(&self) -> Result<Channel> {
-        let credentials = self.credentials()?;
-        let channel = self.endpoint()?.connect().await.map_err(|error| {
-            let cause = anyhow::Error::from(error).root_cause().to_string();
-            Exit::Unavailable.because(format!("can't reach the registry at {}: {cause}", self.url))
-        })?;
-        Ok(InterceptedService::new(channel, credentials))
-    }
-
-    /// Calls have no deadline, since an import may take long. Pings notice a dead server instead.
-    pub(crate) fn endpoint(&self) -> Result<Endpoint> {
-        let endpoint = Endpoint::from_shared(self.url.clone())?
-            .connect_timeout(Duration::from_secs(10))
-            .http2_keep_alive_interval(Duration::from_secs(10))
-            .keep_alive_timeout(Duration::from_secs(20));
-        if !self.url.starts_with("https:") {
-            return Ok(endpoint);
-        }
-        let mut tls = ClientTlsConfig::new().with_native_roots();
-        if let Some(path) = &self.ca_file {
-            let pem = std::fs::read(path)
-                .map_err(|error| Exit::Invalid.because(format!("can't read {}: {error}", path.display())))?;
-            tls = tls.ca_certificate(Certificate::from_pem(pem));
-        }
-        Ok(endpoint.tls_config(tls)?)
-    }
-
-    fn credentials(&self) -> Result<Credentials> {
-        let header = |setting: &str, value: &str| {
-            MetadataValue::try_from(value)
-                .map_err(|_| Exit::Invalid.because(format!("{setting} has a character that it can't have")))
-        };
-        let mut authorization = header("CUEBOOK_API_KEY", &format!("Bearer {}", self.key))?;
-        authorization.set_sensitive(true);
-        let project = self.project.as_deref().map(|name| header("CUEBOOK_PROJECT", name)).transpose()?;
-        Ok(Credentials { authorization, project })
-    }
-}
-
-#[derive(Clone)]
-pub(crate) struct Credentials {
-    authorization: MetadataValue<Ascii>,
-    project: Option<MetadataValue<Ascii>>,
-}
-
-impl Interceptor for Credentials {
-    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
-        request.metadata_mut().insert("authorization", self.authorization.clone());
-        if let Some(project) = &self.project {
-            request.metadata_mut().insert(cuebook_proto::PROJECT_HEADER, project.clone());
-        }
-        Ok(request)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_url_loses_its_last_slash() {
-        assert_eq!(normalize("http://[::1]:50051/").unwrap(), "http://[::1]:50051");
-        assert_eq!(normalize("unix:/run/a b.sock").unwrap(), "unix:/run/a b.sock");
-    }
-
-    #[test]
-    fn a_wrong_url_is_refused_without_repeating_it() {
-        for url in ["s3cret", "http://me:s3cret@host", "https://host/s3cret", "http://host:s3cret"] {
-            let message = normalize(url).unwrap_err().to_string();
-            assert!(message.starts_with("CUEBOOK_URL") && !message.contains("s3cret"), "{message}");
-        }
-    }
 }

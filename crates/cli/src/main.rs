@@ -1,7 +1,7 @@
 //! The `cuebook` binary: the server, the sidecar and the client commands.
 //!
 //! It parses arguments, calls the API and prints. No rule about prompts lives here.
-#![allow(dead_code, unused_imports, unreachable_code)]
+#![allow(dead_code, unused_imports)]
 
 mod admin;
 mod argument;
@@ -35,15 +35,16 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const EXAMPLES: &str = "\
 Examples:
-  cuebook dev                                           Run a registry; the rest go in another terminal
+  cuebook dev                                # and then, in another terminal:
   cuebook create greet 'Hi {{who}}' --label production
   cuebook compile greet --var who=Ada
   cuebook help create";
 
 /// A prompt registry: immutable versions, movable labels, and a change feed for every cache
 #[derive(Parser)]
-#[command(name = "cuebook", version, max_term_width = 110, after_help = EXAMPLES)]
-#[command(after_long_help = format!("{EXAMPLES}\n\n{}", exit::HELP))]
+#[command(name = "cuebook", version, after_help = EXAMPLES)]
+// Wrapping would break the examples, which are there to be pasted.
+#[command(term_width = 0, after_long_help = format!("{EXAMPLES}\n\n{}", exit::HELP))]
 struct Cli {
     #[command(subcommand)]
     command: Command,

@@ -16,9 +16,13 @@ pub(crate) enum Account {
 }
 
 impl Account {
-    pub(crate) fn choose() -> Result<Self> {
+    pub(crate) fn choose(data: &Path) -> Result<Self> {
         if !rustix::process::geteuid().is_root() {
             return Ok(Self::Own);
+        }
+        // One run under sudo must not take a user's data away from them.
+        if let Some(data) = fs::metadata(data).ok().filter(|data| data.uid() != 0) {
+            return Ok(Self::Lent { uid: data.uid(), gid: data.gid() });
         }
         let id = |flag, user| {
             let output = Command::new("id").args([flag, user]).output().ok()?;

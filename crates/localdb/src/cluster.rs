@@ -53,7 +53,7 @@ impl Cluster {
     /// Creates the cluster if it is new, and starts it.
     pub fn open(installation: &Installation, mut options: Options) -> Result<Self> {
         options.folder = std::path::absolute(&options.folder)?;
-        let account = Account::choose()?;
+        let account = Account::choose(&options.folder.join("postgres"))?;
         let mut scratch = tempfile::Builder::new();
         scratch.prefix("cuebook-").permissions(Permissions::from_mode(0o700));
         let scratch = scratch.tempdir_in("/tmp").or_else(|_| scratch.tempdir())?;

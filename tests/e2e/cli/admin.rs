@@ -7,7 +7,10 @@ async fn a_new_key_is_printed_alone_and_works_until_it_is_revoked() {
     let server = Server::start().await;
     let cli = server.cli();
     let secret = cli.ok(&words("keys create app")).await;
-    let app = cli.env("CUEBOOK_API_KEY", &secret);
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, &secret).unwrap();
+    cli.env("CUEBOOK_API_KEY_FILE", file.path()).run(&["whoami"]).await.failure(2, "not both");
+    let app = cli.env("CUEBOOK_API_KEY", "").env("CUEBOOK_API_KEY_FILE", file.path());
     assert_eq!(rows(&app.ok(&["whoami"]).await)[0][2..], ["default", "app", "reader"]);
     app.run(&words("create p x")).await.failure(6, "writer");
     assert!(!cli.ok(&words("keys list")).await.contains(secret.trim()));

@@ -15,9 +15,9 @@ async fn a_wrong_address_or_key_has_its_exit_code_and_the_key_is_never_shown() {
         (Cli::default(), 7, "start `cuebook dev`"),
         (cli.env("CUEBOOK_URL", format!("http://{}", port.address())), 7, "can't reach the registry"),
         (cli.env("CUEBOOK_URL", "unix:/nowhere/cuebook.sock"), 7, "can't reach the registry"),
-        (cli.env("CUEBOOK_URL", key), 2, "CUEBOOK_URL"),
+        (cli.env("CUEBOOK_URL", key), 2, "url: has no known scheme"),
         (cli.env("CUEBOOK_API_KEY", ""), 6, "set CUEBOOK_API_KEY"),
-        (cli.env("CUEBOOK_API_KEY", format!("{key}\n{key}")), 2, "CUEBOOK_API_KEY"),
+        (cli.env("CUEBOOK_API_KEY", format!("{key}\n{key}")), 2, "key: has a control character"),
         (cli.clone(), 6, "key"),
     ] {
         let outcome = cli.run(&["list"]).await;
@@ -26,9 +26,32 @@ async fn a_wrong_address_or_key_has_its_exit_code_and_the_key_is_never_shown() {
     }
     let cli =
         server.cli().env("CUEBOOK_BOOTSTRAP_KEY", BOOTSTRAP_KEY).env("CUEBOOK_DATABASE_URL", BOOTSTRAP_KEY);
-    for command in ["list", "dev", "serve"] {
+    for command in ["list", "dev", "serve", "sidecar"] {
         assert!(!cli.ok(&[command, "--help"]).await.contains(BOOTSTRAP_KEY), "{command}");
     }
+}
+
+#[tokio::test]
+async fn a_command_takes_the_first_url_that_connects_and_speaks_mutual_tls() {
+    let folder = tempfile::tempdir().unwrap();
+    let [certificate, key] = ["certificate.pem", "key.pem"].map(|name| folder.path().join(name));
+    let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
+    std::fs::write(&certificate, made.cert.pem()).unwrap();
+    std::fs::write(&key, made.signing_key.serialize_pem()).unwrap();
+    let server = Server::builder()
+        .env("CUEBOOK_TLS_CERT", certificate.display())
+        .env("CUEBOOK_TLS_KEY", key.display())
+        .env("CUEBOOK_TLS_CLIENT_CA", certificate.display())
+        .start()
+        .await;
+    let (down, url) = (Port::reserve(), format!("https://{}", server.address()));
+
+    let cli = server.cli().env("CUEBOOK_URL", format!("https://{},{url}", down.address()));
+    cli.run(&["whoami"]).await.failure(7, "");
+    let cli = cli.env("CUEBOOK_CA_FILE", &certificate);
+    cli.run(&["whoami"]).await.failure(7, "");
+    let cli = cli.env("CUEBOOK_CLIENT_CERT_FILE", &certificate).env("CUEBOOK_CLIENT_KEY_FILE", &key);
+    assert!(cli.ok(&["whoami"]).await.contains(&url));
 }
 
 #[tokio::test]

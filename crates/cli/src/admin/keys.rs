@@ -9,7 +9,7 @@ use cuebook_proto::v1;
 use cuebook_proto::v1::admin_service_client::AdminServiceClient;
 use uuid::Uuid;
 
-use crate::connection::{Channel, Connection};
+use crate::connection::{self, Channel, Connection};
 use crate::exit::Exit;
 use crate::output::{self, Format, Table};
 use crate::pages::Limit;
@@ -137,15 +137,15 @@ pub(crate) struct Whoami {
 
 impl Whoami {
     pub(super) async fn run(self) -> Result<()> {
-        let target = self.connection.target()?;
-        let mut admin = AdminServiceClient::new(target.connect().await?);
+        let (url, channel) = connection::connect(&self.connection.settings()?).await?;
+        let mut admin = AdminServiceClient::new(channel);
         let reply = admin.get_caller(v1::GetCallerRequest {}).await?.into_inner();
         if self.format.json {
             return output::json(&reply);
         }
         let (key, project) = (reply.key.unwrap_or_default(), reply.project.unwrap_or_default());
         let mut table = Table::new(["REGISTRY", "ORGANIZATION", "PROJECT", "KEY", "ROLE"]);
-        table.row([&target.url, &project.organization_name, &project.name, &key.name, &role_of(&key)]);
+        table.row([&url, &project.organization_name, &project.name, &key.name, &role_of(&key)]);
         table.print()
     }
 }

@@ -86,7 +86,7 @@ fn print(projects: &[v1::Project]) -> Result<()> {
 #[command(after_help = "Examples:
   cuebook protect production
   cuebook protect --remove staging
-  cuebook protect                            Only list them")]
+  cuebook protect                            # Only list them")]
 pub(crate) struct Protect {
     /// Labels to protect
     #[arg(value_name = "LABEL", value_delimiter = ',')]

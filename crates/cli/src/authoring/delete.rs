@@ -16,7 +16,7 @@ use crate::output;
 #[derive(Args)]
 #[command(after_help = "Examples:
   cuebook delete greet@2
-  cuebook delete greet --force               Every version, labelled ones too")]
+  cuebook delete greet --force               # Every version, labelled ones too")]
 pub(crate) struct Delete {
     /// NAME for every version; NAME@NUMBER, NAME@LABEL or an id for one
     reference: String,
@@ -55,7 +55,7 @@ impl Delete {
 #[derive(Args)]
 #[command(after_help = "Examples:
   cuebook undelete greet@2
-  cuebook undelete greet                     Whatever its last delete took")]
+  cuebook undelete greet                     # Whatever its last delete took")]
 pub(crate) struct Undelete {
     /// NAME or NAME@NUMBER
     reference: String,

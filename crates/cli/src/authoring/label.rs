@@ -11,8 +11,8 @@ use crate::output;
 /// Move labels to a version, or take them off it
 #[derive(Args)]
 #[command(after_help = "Examples:
-  cuebook label greet@3 production           Deploy version 3, or go back to it
-  cuebook label greet@staging production     Promote whatever is on staging
+  cuebook label greet@3 production           # Deploy version 3, or go back to it
+  cuebook label greet@staging production     # Promote whatever is on staging
   cuebook label greet --remove canary")]
 pub(crate) struct Label {
     /// The version: NAME@NUMBER, NAME@LABEL or its id

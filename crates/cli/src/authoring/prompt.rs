@@ -11,7 +11,7 @@ use super::write::{Blocking, Write, guarded};
 #[command(after_help = "Examples:
   cuebook tag greet onboarding email
   cuebook tag greet --remove email
-  cuebook tag greet --clear support          Leave it with this tag alone")]
+  cuebook tag greet --clear support          # Leave it with this tag alone")]
 pub(crate) struct Tag {
     /// The prompt's name
     name: String,

@@ -7,11 +7,11 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::examples::{SHOWN, VARIABLE};
-use crate::connection::Target;
+use crate::discovery::Dev;
 use crate::output::{self, shell_word};
 
-pub(super) fn print(target: &Target, data_dir: &Path, has_example: bool, is_findable: bool) -> Result<()> {
-    let Target { url, key, .. } = target;
+pub(super) fn print(dev: &Dev, data_dir: &Path, has_example: bool, is_findable: bool) -> Result<()> {
+    let Dev { url, key } = dev;
     let (name, value) = VARIABLE;
     let (arguments, method, request) = if has_example {
         let request = json!({ "ref": { "name": SHOWN }, "variables": { name: value } });

@@ -11,14 +11,14 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use clap::Args;
+use cuebook_client::engine::Settings;
 use cuebook_localdb::Cluster;
 use tokio::task::block_in_place;
 
 use self::data_dir::DataDir;
-use crate::connection::Target;
 use crate::exit::Exit;
 use crate::logging::Logging;
-use crate::{discovery, exit, output, serve, shutdown};
+use crate::{connection, discovery, exit, output, serve, shutdown};
 
 /// Run the registry on a private Postgres, for development
 ///
@@ -65,16 +65,15 @@ impl Dev {
                 return Err(Exit::Invalid.because("`cuebook dev` serves no TLS; `cuebook serve` does"));
             }
             let url = format!("http://{}", reachable(server.address()));
-            let target = Target { url, key: data.key().to_owned(), project: None, ca_file: None };
-            let channel = target.connect().await?;
+            let (url, channel) = connection::connect(&Settings::new(url, data.key().to_owned())).await?;
             if !self.no_examples
                 && let Err(error) = examples::add_if_empty(&channel).await
             {
                 output::warning(format_args!("no examples were added: {}", exit::describe(&error)));
             }
-            let announcement =
-                discovery::announce(&discovery::Dev { url: target.url.clone(), key: target.key.clone() });
-            banner::print(&target, data.path(), examples::is_intact(&channel).await, announcement.is_ok())?;
+            let dev = discovery::Dev { url, key: data.key().to_owned() };
+            let announcement = discovery::announce(&dev);
+            banner::print(&dev, data.path(), examples::is_intact(&channel).await, announcement.is_ok())?;
             drop(channel);
             tokio::select! {
                 () = stop => Ok(()),

@@ -15,7 +15,7 @@ use crate::pages::Limit;
 /// List who changed what and when, the newest first
 #[derive(Args)]
 #[command(after_help = "Examples:
-  cuebook changes greet --label production   Who deployed it, and when
+  cuebook changes greet --label production   # Who deployed it, and when
   cuebook changes --since 2h
   cuebook changes --folder support --since 2026-03-01 --until 2026-04-01 --json")]
 pub(crate) struct Changes {

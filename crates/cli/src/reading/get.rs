@@ -49,7 +49,7 @@ impl Which {
 /// Into a pipe or a file, a text goes byte for byte, and a chat as a JSON array of messages.
 #[derive(Args)]
 #[command(after_help = "Examples:
-  cuebook get greet                          The version that has the label production
+  cuebook get greet                          # The version that has the label production
   cuebook get greet@2 --raw > greet.txt
   cuebook get greet@latest --details")]
 pub(crate) struct Get {

@@ -1,6 +1,6 @@
 //! A sidecar's settings.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -47,12 +47,6 @@ pub(crate) struct Flags {
 #[derive(Args)]
 #[command(next_help_heading = "Connection")]
 struct UpstreamFlags {
-    /// The PEM certificate chain for a registry that asks for mutual TLS
-    #[arg(long, env = "CUEBOOK_CLIENT_CERT_FILE", value_name = "FILE", requires = "client_key_file")]
-    client_cert_file: Option<PathBuf>,
-    /// That certificate's PEM private key
-    #[arg(long, env = "CUEBOOK_CLIENT_KEY_FILE", value_name = "FILE", requires = "client_cert_file")]
-    client_key_file: Option<PathBuf>,
     /// How long one replica may take over one request before the next is tried
     #[arg(long, env = "CUEBOOK_TIMEOUT", value_name = "DURATION", default_value = "5s")]
     timeout: String,
@@ -108,26 +102,8 @@ impl UpstreamFlags {
         let range = || Duration::from_millis(10)..=Duration::from_secs(3600);
         let timeout = problems.duration("CUEBOOK_TIMEOUT", &self.timeout, range());
         let silence_timeout = problems.duration("CUEBOOK_SILENCE_TIMEOUT", &self.silence_timeout, range());
-        let certificate = read("CUEBOOK_CLIENT_CERT_FILE", self.client_cert_file.as_deref(), problems);
-        let private_key = read("CUEBOOK_CLIENT_KEY_FILE", self.client_key_file.as_deref(), problems);
-        let target =
-            problems.check("the registry", connection.target().map_err(|error| exit::describe(&error)))?;
-        Some(UpstreamSettings {
-            urls: target.url,
-            key: target.key,
-            project: target.project,
-            ca_certificates: read("CUEBOOK_CA_FILE", target.ca_file.as_deref(), problems),
-            identity: certificate.zip(private_key),
-            timeout,
-            silence_timeout,
-        })
+        let settings =
+            problems.check("the registry", connection.settings().map_err(|error| exit::describe(&error)))?;
+        Some(UpstreamSettings { timeout, silence_timeout, ..settings })
     }
-}
-
-fn read(setting: &str, path: Option<&Path>, problems: &mut Problems) -> Option<Vec<u8>> {
-    let path = path?;
-    problems.check(
-        setting,
-        std::fs::read(path).map_err(|error| format!("can't read {}: {error}", path.display())),
-    )
 }
