@@ -51,4 +51,5 @@ pub fn registry_routes(
         .merge(comparison::routes(comparing, playground))
         .merge(experiments::routes(registry, experiments.clone()))
         .merge(otlp::routes(comparing))
+        .merge(langfuse::routes(registry))
 }
