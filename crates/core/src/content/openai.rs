@@ -45,7 +45,12 @@ impl Message {
 
     /// Serializes, with `serde_json`, to the form that [`Message::from_json`] reads.
     pub fn as_json(&self) -> impl Serialize + '_ {
-        OpenAi(self)
+        MessageJson { message: self, without: None }
+    }
+
+    /// As [`Message::as_json`], leaving out one of the extra fields.
+    pub fn as_json_without<'a>(&'a self, key: &'a str) -> impl Serialize + 'a {
+        MessageJson { message: self, without: Some(key) }
     }
 
     pub fn to_json(&self) -> String {
@@ -103,12 +108,16 @@ struct ImageUrl<S> {
     detail: Option<S>,
 }
 
-struct OpenAi<'a, T>(&'a T);
+struct MessageJson<'a> {
+    message: &'a Message,
+    without: Option<&'a str>,
+}
 
-impl Serialize for OpenAi<'_, Message> {
+impl Serialize for MessageJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let message = self.0;
-        let extra = members(message.extra.as_str()).unwrap_or_default();
+        let message = self.message;
+        let mut extra = members(message.extra.as_str()).unwrap_or_default();
+        extra.retain(|key, _| Some(key.as_str()) != self.without);
         let mut map = serializer.serialize_map(None)?;
         map.serialize_entry("role", &message.role)?;
         match &message.content {
@@ -116,7 +125,7 @@ impl Serialize for OpenAi<'_, Message> {
             MessageContent::Null => map.serialize_entry("content", &())?,
             MessageContent::Text(text) => map.serialize_entry("content", text)?,
             MessageContent::Parts(parts) => {
-                map.serialize_entry("content", &parts.iter().map(OpenAi).collect::<Vec<_>>())?;
+                map.serialize_entry("content", &parts.iter().map(PartJson).collect::<Vec<_>>())?;
             }
         }
         for (key, value) in [("name", &message.name), ("tool_call_id", &message.tool_call_id)] {
@@ -132,7 +141,9 @@ impl Serialize for OpenAi<'_, Message> {
     }
 }
 
-impl Serialize for OpenAi<'_, Part> {
+struct PartJson<'a>(&'a Part);
+
+impl Serialize for PartJson<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self.0 {
             Part::Text(text) => KnownPart::Text { text }.serialize(serializer),

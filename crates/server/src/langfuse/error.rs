@@ -31,3 +31,25 @@ pub async fn method_not_allowed() -> Response {
     let body = json!({"message": message, "error": "MethodNotAllowedError"});
     (StatusCode::METHOD_NOT_ALLOWED, Json(body)).into_response()
 }
+
+pub(super) async fn no_route() -> Response {
+    let message = "Cuebook serves only Langfuse's prompt routes and its OTLP intake, and this is neither";
+    failure(Error::not_found("NO_ROUTE", message))
+}
+
+/// An error that a handler can return with `?`.
+pub(super) struct Failure(Error);
+
+pub(super) type Reply = Result<Response, Failure>;
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self(error)
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        failure(self.0)
+    }
+}

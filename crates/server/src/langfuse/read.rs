@@ -1,0 +1,58 @@
+//! Getting one prompt, from the registry or from a cache of it.
+
+use std::sync::Arc;
+
+use axum::extract::{Request, State};
+use cuebook_core::answer::ReadOptions;
+use cuebook_core::reference::Target;
+use cuebook_core::{Error, PromptName};
+use cuebook_proto::convert::{parse, required};
+use http::HeaderValue;
+use serde::Deserialize;
+
+use super::error::Reply;
+use super::{request, row};
+use crate::source::PromptSource;
+
+/// Marks an answer from a cache that is cut off from its source.
+const STALE_HEADER: &str = "cuebook-stale";
+
+#[derive(Deserialize)]
+struct Query {
+    name: Option<String>,
+    version: Option<String>,
+    label: Option<String>,
+    resolve: Option<String>,
+}
+
+pub(super) async fn get<S: PromptSource>(State(source): State<Arc<S>>, request: Request) -> Reply {
+    let (request, _) = request.into_parts();
+    let caller = request::caller(&*source, &request).await?;
+    let name = request::name(request::tail(&request.uri))?;
+    answer(&*source, &caller, name, request::query(&request.uri)?).await
+}
+
+/// The first version of the API has the name in the query.
+pub(super) async fn get_old<S: PromptSource>(State(source): State<Arc<S>>, request: Request) -> Reply {
+    let (request, _) = request.into_parts();
+    let caller = request::caller(&*source, &request).await?;
+    let query: Query = request::query(&request.uri)?;
+    let name = parse("name", required("name", query.name.as_deref())?)?;
+    answer(&*source, &caller, name, query).await
+}
+
+async fn answer<S: PromptSource>(source: &S, caller: &S::Caller, name: PromptName, query: Query) -> Reply {
+    let selector = request::selector(query.version.as_deref(), query.label.as_deref())?.unwrap_or_default();
+    let raw = match query.resolve.as_deref() {
+        None | Some("true") => false,
+        Some("false") => true,
+        Some(_) => return Err(Error::invalid("resolve", "must be true or false").into()),
+    };
+    let reference = Target { name, selector }.into();
+    let answer = source.resolve(caller, &reference, ReadOptions { raw, ..ReadOptions::default() }).await?;
+    let mut response = row::json_response(answer.prompt.json(row::encode).clone());
+    if answer.stale {
+        response.headers_mut().insert(STALE_HEADER, HeaderValue::from_static("true"));
+    }
+    Ok(response)
+}
