@@ -26,6 +26,7 @@ async fn racing_replicas_drop_expired_calls_and_keep_their_daily_totals() {
          UPDATE waiting_scores SET arrived_at = '{day}'"
     );
     database.batch_execute(&age).await.unwrap();
+    assert_eq!(record_scores(&api, [score("old", "good", 0.5)]).await.waiting_count, 0);
 
     let start =
         |_| Server::builder().database(server.database()).env("CUEBOOK_CALL_RETENTION_DAYS", 5).start();
@@ -42,7 +43,7 @@ async fn racing_replicas_drop_expired_calls_and_keep_their_daily_totals() {
     assert_eq!(listed(&api).await.len(), 1);
     let reply = compare(&api, between(old, old + TimeDelta::microseconds(1))).await;
     let row = &reply.versions[0];
-    assert_eq!((row.sample_count, row.avg_latency_ms, row.avg_quality), (1, Some(7.0), Some(1.0)));
+    assert_eq!((row.sample_count, row.avg_latency_ms, row.avg_quality), (1, Some(7.0), Some(0.5)));
     assert_eq!(reply.end_time.unwrap().seconds - reply.start_time.unwrap().seconds, 86_400);
 
     let late = record(&replicas[0].api(), [dated("late", old)]).await;

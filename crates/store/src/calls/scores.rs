@@ -9,7 +9,7 @@ use cuebook_core::calls::{Call, Link, Score};
 use tokio_postgres::Row;
 use uuid::Uuid;
 
-use super::{Recording, column, stored_ids};
+use super::{Recording, column, earliest_arrival, stored_ids};
 
 /// A score for a version as a whole.
 pub struct VersionScore {
@@ -46,7 +46,7 @@ impl Recording {
         of_calls: &[(String, Score)],
         of_versions: &[VersionScore],
     ) -> Result<usize> {
-        let places = self.find_calls(&column(of_calls, |(id, _)| id.as_str())).await?;
+        let places = self.find_calls(column(of_calls, |(id, _)| id.as_str())).await?;
         let (mut placed, mut waiting) = (Vec::new(), Vec::new());
         for (id, score) in of_calls {
             match places.get(id) {
@@ -79,15 +79,25 @@ impl Recording {
     }
 
     /// A call from before the horizon is as good as gone: its earlier scores are, so one could count twice.
-    async fn find_calls(&self, ids: &[&str]) -> Result<HashMap<String, Place>> {
-        let sql = "
-            SELECT c.* FROM (SELECT DISTINCT * FROM unnest($2::text[])) given (id) CROSS JOIN LATERAL (
-                SELECT id, prompt_id, version_id, time FROM calls
-                WHERE id = given.id AND project_id = $1 ORDER BY arrived_on DESC LIMIT 1
-            ) c WHERE c.time >= (SELECT kept_from FROM call_horizon)";
+    async fn find_calls(&self, mut ids: Vec<&str>) -> Result<HashMap<String, Place>> {
         let place = |row: &Row| Place { prompt_id: row.get(1), version_id: row.get(2), time: row.get(3) };
-        let rows = self.transaction.query(sql, &[&self.project, &ids]).await?;
-        Ok(rows.iter().map(|row| (row.get(0), place(row))).collect())
+        let (mut places, yesterday) = (HashMap::new(), earliest_arrival(Utc::now()));
+        // Most scores are for recent calls, and merely planning a search of every partition is slow.
+        for arrival in ["arrived_on >= $3", "arrived_on < $3"] {
+            if ids.is_empty() {
+                break;
+            }
+            let sql = format!(
+                "SELECT c.* FROM (SELECT DISTINCT * FROM unnest($2::text[])) given (id) CROSS JOIN LATERAL (
+                     SELECT id, prompt_id, version_id, time FROM calls
+                     WHERE id = given.id AND project_id = $1 AND {arrival} ORDER BY arrived_on DESC LIMIT 1
+                 ) c WHERE c.time >= (SELECT kept_from FROM call_horizon)"
+            );
+            let rows = self.transaction.query(&sql, &[&self.project, &ids, &yesterday]).await?;
+            places.extend(rows.iter().map(|row| (row.get::<_, String>(0), place(row))));
+            ids.retain(|id| !places.contains_key(*id));
+        }
+        Ok(places)
     }
 
     /// Adds each score to its rollups, and takes out the one that it replaces.

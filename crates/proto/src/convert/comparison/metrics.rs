@@ -140,3 +140,45 @@ impl From<Change> for v1::Difference {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use chrono::TimeDelta;
+    use cuebook_core::calls::{Sample, Tally, VersionHeading, WindowRequest};
+    use cuebook_core::limits::MAX_REPLY_BYTES;
+    use prost::Message;
+    use uuid::Uuid;
+
+    use super::*;
+
+    #[test]
+    fn a_page_of_the_largest_rows_fits_in_a_reply() {
+        let now = DateTime::from_timestamp_nanos(1_800_000_000_000_000_000);
+        let window = WindowRequest { since_hours: 100, ..Default::default() }.at(now).unwrap();
+        let mut tally = Tally::new(window.plan(DateTime::UNIX_EPOCH), None);
+        let heading = |number: i32| VersionHeading {
+            id: Uuid::from_u128(number.unsigned_abs().into()),
+            number: VersionNumber::new(number).unwrap(),
+            labels: vec!["x".repeat(36).parse().unwrap(); 10],
+            deleted: true,
+        };
+        let headings: Vec<_> = (1..=600).map(heading).collect();
+        for (id, hour) in headings.iter().flat_map(|version| (0..100).map(|hour| (version.id, hour))) {
+            let (time, amount) = (now - TimeDelta::hours(hour), Some(hour as f64));
+            let (input_tokens, output_tokens) = (Some(hour), Some(hour));
+            let sample =
+                Sample { error: true, latency_ms: amount, cost_usd: amount, input_tokens, output_tokens };
+            tally.totals(id, time).push(sample);
+            tally.add_scores(id, time, format!("{hour:064}"), &Moments::from_iter([hour as f64 / 100.0]));
+        }
+        let whole = tally.finish(headings, None);
+        let bytes = |comparison: &Comparison| v1::CompareVersionsResponse::from(comparison).encoded_len();
+        assert!(bytes(&whole) > MAX_REPLY_BYTES);
+
+        let pager = PageRequest { size: 1000, token: String::new() }.open(&()).unwrap();
+        let page = pager.cut(whole.rows, VersionRow::size, |row| row.version.number);
+        assert!(
+            bytes(&Comparison { rows: page.items, next_token: page.next_token, ..whole }) <= MAX_REPLY_BYTES
+        );
+    }
+}
