@@ -1,7 +1,10 @@
 //! The Rust client against a real registry.
 
 mod both_caches;
+mod experiments;
 mod outages;
+mod recording;
+mod tls;
 
 use cuebook_client::{Arguments, Change, Changes, Client, ErrorKind, EventType};
 use cuebook_proto::v1;

@@ -88,6 +88,7 @@ impl Client {
     /// Every change to the project's prompts from now on, in order, and each once.
     ///
     /// By the time a change arrives, [`Client::get`] reflects it. A slow subscriber loses nothing.
+    /// If the client has yet to reach the registry, the changes begin when it does.
     pub fn subscribe(&self) -> Changes {
         Changes::new(self.cache.clone())
     }

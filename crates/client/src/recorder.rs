@@ -20,6 +20,8 @@ use crate::upstream::is_outage;
 
 const BATCH_RECORDS: usize = 1000;
 const BATCH_BYTES: usize = 1 << 20;
+/// More than any valid record takes. It bounds the queue in bytes too.
+const RECORD_BYTES: usize = 8 << 10;
 /// How long a record waits for others to share its request.
 const LINGER: Duration = Duration::from_millis(100);
 /// The registry knows a repeat for a day. Past that, one that it had stored would count twice.
@@ -32,6 +34,13 @@ pub(crate) enum Record {
 }
 
 impl Record {
+    fn size(&self) -> usize {
+        match self {
+            Self::Call(call) => call.encoded_len(),
+            Self::Score(score) => score.encoded_len(),
+        }
+    }
+
     pub(crate) fn score(call_id: Uuid, name: String, value: f64) -> Self {
         Self::Score(v1::Score {
             call_id: call_id.to_string(),
@@ -79,7 +88,7 @@ impl Recorder {
     /// Queues a record if there is one and it fits, and counts it as dropped otherwise.
     pub(crate) fn push(&self, record: Option<Record>) {
         let mut queue = self.queue.lock();
-        match record.filter(|_| queue.len() < self.capacity) {
+        match record.filter(|record| queue.len() < self.capacity && record.size() <= RECORD_BYTES) {
             Some(record) => {
                 queue.push_back((Instant::now(), record));
                 self.arrived.notify_one();
@@ -124,7 +133,7 @@ impl Recorder {
             let refused = match self.send(&batch).await {
                 Ok(refused) => refused,
                 Err(error) if is_outage(&error) => return Err(error),
-                // The registry's limit may be below ours, or one record may be huge.
+                // The registry's limit may be below ours.
                 Err(error) if error.reason() == "LIMIT_EXCEEDED" && batch.taken > 1 => {
                     most = batch.taken / 2;
                     continue;
@@ -148,15 +157,10 @@ impl Recorder {
             batch.taken += 1;
             match record {
                 _ if queued.elapsed() > MAX_AGE => batch.expired += 1,
-                Record::Call(call) => {
-                    bytes += call.encoded_len();
-                    batch.calls.push(call.clone());
-                }
-                Record::Score(score) => {
-                    bytes += score.encoded_len();
-                    batch.scores.push(score.clone());
-                }
+                Record::Call(call) => batch.calls.push(call.clone()),
+                Record::Score(score) => batch.scores.push(score.clone()),
             }
+            bytes += record.size();
             if bytes >= BATCH_BYTES {
                 break;
             }

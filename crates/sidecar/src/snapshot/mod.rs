@@ -1,6 +1,8 @@
 //! Keeps the cache on disk: one file with the prompts and their cursor, replaced whole.
 
 mod format;
+#[cfg(test)]
+mod tests;
 
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::{self, BufWriter};
