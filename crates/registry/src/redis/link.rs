@@ -3,6 +3,7 @@
 //! A connection that fails is thrown away whole, with whatever was queued on it, and a new one is
 //! made in the background. That also asks the sentinels, or the cluster, where the data is now.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
@@ -90,13 +91,14 @@ impl Keeper {
         loop {
             let client = self.client();
             let mut errors = client.error_rx();
-            let mut router = AbortOnDropHandle::new(client.connect());
+            let router = async { AbortOnDropHandle::new(client.connect()).await };
             let cause = tokio::select! {
-                cause = self.serve(client) => cause,
+                // `serve` must be waiting for the connection before `router` starts to make it.
+                biased;
+                Err(cause) = self.serve(&client) => cause,
                 Ok((error, _)) = errors.recv() => error.to_string(),
-                ended = &mut router => describe_end(ended),
+                ended = router => describe_end(ended),
             };
-            drop(router);
             if self.current.swap(None).is_some() || first {
                 tracing::warn!(cause, "Redis is unavailable; going on without it");
             }
@@ -116,21 +118,16 @@ impl Keeper {
         Client::new(self.config.clone(), None, Some(connection), None)
     }
 
-    /// Puts `client` to use once it has proved itself, and returns why it is no good.
-    async fn serve(&self, client: Client) -> String {
+    /// Puts `client` to use once it has proved itself, until it is no good.
+    async fn serve(&self, client: &Client) -> Result<Infallible, String> {
         let addresses = u32::try_from(self.config.server.hosts().len()).unwrap_or(u32::MAX);
-        // The first probe waits for the connection. The second shows that Redis is quick enough.
-        for limit in [CONNECT_TIMEOUT * addresses.saturating_add(1), self.timeout] {
-            if let Err(cause) =
-                within(limit, client.eval::<Value, _, _, _>(PROBE, &*self.probe_key, ())).await
-            {
-                return cause;
-            }
-        }
+        within(CONNECT_TIMEOUT * addresses.saturating_add(1), client.wait_for_connect()).await?;
+        within(self.timeout, client.eval::<Value, _, _, _>(PROBE, &*self.probe_key, ())).await?;
         let (tripped, mut causes) = mpsc::channel(1);
-        self.current.store(Some(Arc::new(Connection { client, breaker: Breaker::default(), tripped })));
+        let connection = Connection { client: client.clone(), breaker: Breaker::default(), tripped };
+        self.current.store(Some(Arc::new(connection)));
         tracing::info!("Redis is in use");
-        causes.recv().await.unwrap_or_default()
+        Err(causes.recv().await.unwrap_or_default())
     }
 }
 
