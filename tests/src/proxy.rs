@@ -70,7 +70,8 @@ impl Proxy {
 
     /// Lets requests through, and holds back replies until [`Proxy::heal`].
     pub fn silence_replies(&self) {
-        self.network.send_modify(|network| network.holding_replies = true);
+        self.network
+            .send_modify(|network| (network.holding_requests, network.holding_replies) = (false, true));
     }
 
     /// Goes silent just before it would pass on a request that contains `marker`.

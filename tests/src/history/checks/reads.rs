@@ -61,6 +61,8 @@ pub(super) fn own_writes_seen(evidence: &Evidence) -> Verdict {
     Ok(())
 }
 
+/// In an outage a cache may hold an old text for one label and a newer one for another, so a stale
+/// answer is compared only with those for its own label.
 pub(super) fn never_backwards(evidence: &Evidence) -> Verdict {
     let mut groups: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for (read, answer) in answers(evidence.history) {
@@ -70,7 +72,9 @@ pub(super) fn never_backwards(evidence: &Evidence) -> Verdict {
         group.sort_by_key(|(read, _)| read.ended);
         for &(read, answer) in &*group {
             let before = &group[..group.partition_point(|(earlier, _)| earlier.ended < read.started)];
-            for &(earlier, earlier_answer) in before.iter().rev().take(PREDECESSORS) {
+            let before =
+                before.iter().rev().filter(|(earlier, _)| !answer.stale || earlier.label == read.label);
+            for &(earlier, earlier_answer) in before.take(PREDECESSORS) {
                 let forwards = follows(evidence, earlier_answer, read, answer);
                 ensure(forwards, || format!("{read:?} came after {earlier:?}"))?;
             }

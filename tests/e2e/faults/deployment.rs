@@ -1,0 +1,184 @@
+//! The processes under test, with a proxy on every connection between them.
+//!
+//! ```text
+//! clients, sidecar, watchers ─ front ─ replica ┬ pool ──── Postgres
+//!                                              ├ listen ── Postgres
+//!                                              └ redis ─── Redis
+//! ```
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use cuebook_client::Client;
+use cuebook_tests::{Api, BOOTSTRAP_KEY, Database, Postgres, Proxy, RedisNode, Server};
+use rustix::process::Signal;
+
+use super::node::Node;
+
+pub(super) struct Deployment {
+    pub(super) replicas: [Replica; 2],
+    pub(super) sidecar: Sidecar,
+    pub(super) clients: Vec<Arc<Node>>,
+    pub(super) redis: RedisNode,
+    pub(super) redis_needs_restart: bool,
+    pub(super) database: Database,
+    pub(super) postgres: Postgres,
+    pub(super) postgres_is_stopped: bool,
+}
+
+impl Deployment {
+    /// `patience` is how long each caller waits for a reply or a heartbeat.
+    pub(super) async fn start(patience: Duration) -> Self {
+        let (postgres, redis) = tokio::join!(Postgres::private(), RedisNode::start());
+        let database = postgres.database().await;
+        // The second replica holds only some of the prompts, so it is always evicting and asking Redis.
+        let replicas = [
+            Replica::start("replica A", &database, &redis, 64 << 20, patience).await,
+            Replica::start("replica B", &database, &redis, 32 << 10, patience).await,
+        ];
+        let [a, b] = replicas.each_ref().map(|replica| replica.front.url());
+        let sidecar = Sidecar::start(&format!("{b},{a}"), &replicas[0].server.api(), patience).await;
+        let mut clients = Vec::new();
+        for (name, urls) in [("client", format!("{a},{b}")), ("client of the sidecar", sidecar.server.url())]
+        {
+            let builder = Client::builder(urls, BOOTSTRAP_KEY).timeout(patience).silence_timeout(patience);
+            clients.push(Node::client(name, builder.connect_lazy().unwrap()).into());
+        }
+        Self {
+            replicas,
+            sidecar,
+            clients,
+            redis,
+            redis_needs_restart: false,
+            database,
+            postgres,
+            postgres_is_stopped: false,
+        }
+    }
+
+    pub(super) async fn start_postgres(&mut self) {
+        if std::mem::take(&mut self.postgres_is_stopped) {
+            self.postgres.start().await;
+        }
+    }
+
+    /// Ends every fault. The sidecar comes first, so it often has to start with no registry.
+    pub(super) async fn heal(&mut self) {
+        self.sidecar.revive().await;
+        self.start_postgres().await;
+        self.redis.thaw();
+        if std::mem::take(&mut self.redis_needs_restart) {
+            self.redis.restart().await;
+        }
+        for replica in &mut self.replicas {
+            [&replica.front, &replica.pool, &replica.listen, &replica.redis]
+                .into_iter()
+                .for_each(Proxy::heal);
+            replica.server.process().signal(Signal::CONT);
+        }
+        for replica in &mut self.replicas {
+            replica.revive().await;
+        }
+    }
+
+    pub(super) fn logs(&self) -> [(&str, String); 3] {
+        let [a, b] = &self.replicas;
+        [("replica-a", a.logs()), ("replica-b", b.logs()), ("sidecar", self.sidecar.logs())]
+    }
+}
+
+pub(super) struct Replica {
+    pub(super) server: Server,
+    pub(super) node: Arc<Node>,
+    pub(super) front: Proxy,
+    pub(super) pool: Proxy,
+    pub(super) listen: Proxy,
+    pub(super) redis: Proxy,
+    is_dead: bool,
+    earlier_logs: String,
+}
+
+impl Replica {
+    async fn start(
+        name: &str,
+        database: &Database,
+        redis: &RedisNode,
+        cache_bytes: usize,
+        patience: Duration,
+    ) -> Self {
+        let (pool, listen) = (Proxy::to(database.address()).await, Proxy::to(database.address()).await);
+        let redis = Proxy::to(redis.address()).await;
+        let server = Server::builder()
+            .database(database)
+            .env("CUEBOOK_DATABASE_URL", database.url_via(pool.address()))
+            .env("CUEBOOK_DATABASE_LISTEN_URL", database.url_via(listen.address()))
+            .env("CUEBOOK_STATEMENT_TIMEOUT", humantime::format_duration(patience))
+            .env("CUEBOOK_REDIS_URL", RedisNode::url_via(redis.address()))
+            .env("CUEBOOK_CACHE_BYTES", cache_bytes)
+            .env("CUEBOOK_HEARTBEAT_INTERVAL", "300ms")
+            .start()
+            .await;
+        let front = Proxy::to(server.address()).await;
+        let node = Node::grpc(name, server.api().at(&front.url()), patience).into();
+        Self { server, node, front, pool, listen, redis, is_dead: false, earlier_logs: String::new() }
+    }
+
+    pub(super) fn kill(&mut self) {
+        self.server.kill();
+        self.is_dead = true;
+    }
+
+    pub(super) async fn terminate(&mut self) {
+        assert!(self.server.terminate().await.success());
+        self.is_dead = true;
+    }
+
+    pub(super) async fn revive(&mut self) {
+        if std::mem::take(&mut self.is_dead) {
+            self.earlier_logs = self.logs();
+            self.node.note_restart();
+            self.server.restart().await;
+        }
+    }
+
+    fn logs(&self) -> String {
+        self.earlier_logs.clone() + &self.server.logs()
+    }
+}
+
+pub(super) struct Sidecar {
+    server: cuebook_tests::Sidecar,
+    pub(super) node: Arc<Node>,
+    is_dead: bool,
+    earlier_logs: String,
+}
+
+impl Sidecar {
+    async fn start(urls: &str, upstream: &Api, patience: Duration) -> Self {
+        let server = cuebook_tests::Sidecar::builder(upstream)
+            .env("CUEBOOK_URL", urls)
+            .env("CUEBOOK_TIMEOUT", humantime::format_duration(patience))
+            .env("CUEBOOK_SILENCE_TIMEOUT", humantime::format_duration(patience))
+            .start()
+            .await;
+        let node = Node::grpc("sidecar", server.api(), patience).into();
+        Self { server, node, is_dead: false, earlier_logs: String::new() }
+    }
+
+    pub(super) fn kill(&mut self) {
+        self.server.kill();
+        self.is_dead = true;
+    }
+
+    async fn revive(&mut self) {
+        if std::mem::take(&mut self.is_dead) {
+            self.earlier_logs = self.logs();
+            self.node.note_restart();
+            self.server.restart().await;
+        }
+    }
+
+    fn logs(&self) -> String {
+        self.earlier_logs.clone() + &self.server.logs()
+    }
+}

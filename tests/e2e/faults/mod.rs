@@ -1,0 +1,89 @@
+//! Real processes under load and faults, judged by what everyone saw. See docs/testing.md.
+
+mod deployment;
+mod failover;
+mod fault;
+mod node;
+mod recorder;
+mod trial;
+mod watcher;
+mod workload;
+
+use std::time::{Duration, Instant};
+
+use cuebook_tests::history::History;
+use rand::prelude::*;
+
+use self::fault::Fault;
+use self::trial::Trial;
+
+/// How long callers wait under faults: short, so that many faults fit in a run.
+const PATIENCE: Duration = Duration::from_secs(2);
+
+fn setting<T: std::str::FromStr>(name: &str, default: T) -> T {
+    std::env::var(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} is no number")))
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn every_guarantee_holds_through_faults() {
+    let seed = setting("FAULT_SEED", 1);
+    let mut rng = StdRng::seed_from_u64(seed);
+    let mut trial = Trial::start(&mut rng, PATIENCE).await;
+    let (mut count, began) = (0, Instant::now());
+    for faults in fault::schedule(setting("FAULT_COUNT", Fault::ALL.len()), &mut rng.fork()) {
+        println!("seed {seed}, {:.0?}, tick {}: {faults:?}", began.elapsed(), trial.workload.recorder.tick());
+        trial.suffer(&faults, &mut rng).await;
+        count += faults.len();
+        if !trial.settle().await {
+            break;
+        }
+    }
+    let history = trial.judge(unexercised).await;
+    println!("seed {seed}: {count} faults, {}", summary(&history));
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_rolling_restart_loses_no_event_and_fails_no_read_through_a_client_or_the_sidecar() {
+    let mut trial = Trial::start(&mut StdRng::seed_from_u64(1), cuebook_tests::DEADLINE).await;
+    trial.settle().await;
+    let began = trial.workload.recorder.tick();
+    for index in [0, 1, 0, 1] {
+        trial.write_for(10).await;
+        trial.deployment.replicas[index].terminate().await;
+        trial.write_for(10).await;
+        trial.deployment.replicas[index].revive().await;
+    }
+    trial.settle().await;
+    let history = trial
+        .judge(|history| {
+            let mut reads = history.reads.iter().filter(|read| read.started > began);
+            let failed = reads.find(|read| !read.process.starts_with("replica") && read.outcome.is_err());
+            failed.map(|read| format!("a read failed: {read:?}"))
+        })
+        .await;
+    println!("{}", summary(&history));
+}
+
+/// Checkers pass a history in which nothing happened, so a run must show that things did.
+fn unexercised(history: &History) -> Option<String> {
+    let answers = || history.reads.iter().filter_map(|read| Some((read, read.outcome.as_ref().ok()?)));
+    let expected = [
+        ("stale answer", answers().any(|(_, answer)| answer.stale)),
+        ("answer to a min_revision", answers().any(|(read, _)| read.min_revision > 0)),
+        ("read of an own write", answers().any(|(read, _)| read.own_write.is_some())),
+        ("reset", history.streams.iter().flat_map(|stream| &stream.messages).any(|message| message.reset)),
+    ];
+    expected.iter().find(|(_, seen)| !seen).map(|(what, _)| format!("the run saw no {what}"))
+}
+
+fn summary(history: &History) -> String {
+    let writes = history.writes.iter().filter(|write| write.acknowledged.is_some()).count();
+    let answers: Vec<_> = history.reads.iter().filter_map(|read| read.outcome.as_ref().ok()).collect();
+    let stale = answers.iter().filter(|answer| answer.stale).count();
+    let messages = history.streams.iter().flat_map(|stream| &stream.messages);
+    let events: usize = messages.map(|message| message.events.len()).sum();
+    let (answers, streams) = (answers.len(), history.streams.len());
+    format!(
+        "{writes} acknowledged writes, {answers} answers ({stale} stale), {events} events on {streams} streams"
+    )
+}
