@@ -6,7 +6,7 @@ mod stop;
 use std::sync::Arc;
 use std::time::Duration;
 
-use chrono::{DateTime, Utc};
+use chrono::Utc;
 use cuebook_core::access::Role;
 use cuebook_core::experiment::{Experiment, ExperimentFilter, Plan, Promotion, Results};
 use cuebook_core::page::{Page, PageRequest};
@@ -90,14 +90,14 @@ impl Experiments {
     ) -> Result<Page<Experiment>> {
         /// Its names and people at their longest.
         const MOST_BYTES: usize = 5 * 1024;
-        let pager = page.open::<(DateTime<Utc>, Uuid)>(filter)?;
+        let pager = page.open::<Uuid>(filter)?;
         let project = caller.tenant().project;
         let found = self
             .registry
             .store()
             .experiments(project, filter, Utc::now(), pager.after, pager.limit())
             .await?;
-        Ok(pager.cut(found, |_| MOST_BYTES, |experiment| (experiment.started_at, experiment.id)))
+        Ok(pager.cut(found, |_| MOST_BYTES, |experiment| experiment.id))
     }
 }
 

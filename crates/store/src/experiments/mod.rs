@@ -34,24 +34,24 @@ impl Store {
         self.snapshot().await?.experiment(project, id, now).await
     }
 
-    /// The newest first, after the one with the start time and id in `after`.
+    /// The newest first, after the one with the id `after`.
     pub async fn experiments(
         &self,
         project: Uuid,
         filter: &ExperimentFilter,
         now: DateTime<Utc>,
-        after: Option<(DateTime<Utc>, Uuid)>,
+        after: Option<Uuid>,
         limit: i64,
     ) -> Result<Vec<Experiment>> {
         let sql = format!(
             "{EXPERIMENTS}
             WHERE ($3::text IS NULL OR prompt_name = $3) AND ($4::text IS NULL OR state = $4)
-                AND ($5::timestamptz IS NULL OR (started_at, id) < ($5, $6))
-            ORDER BY started_at DESC, id DESC LIMIT $7"
+                AND ($5::uuid IS NULL OR (started_at, id) < (
+                    SELECT started_at, id FROM experiments WHERE id = $5 AND project_id = $1))
+            ORDER BY started_at DESC, id DESC LIMIT $6"
         );
         let (name, state) = (filter.name.as_ref().map(|name| name.as_str()), filter.state.map(State::as_str));
-        let (time, id) = after.unzip();
-        let rows = self.query(&sql, &[&project, &now, &name, &state, &time, &id, &limit]).await?;
+        let rows = self.query(&sql, &[&project, &now, &name, &state, &after, &limit]).await?;
         rows.iter().map(experiment_from).collect()
     }
 }
