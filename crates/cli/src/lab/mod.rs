@@ -1,6 +1,8 @@
 //! Diffs, experiments and the playground.
 
+mod diff;
 mod experiment;
+mod play;
 mod render;
 mod results;
 mod settings;
@@ -12,12 +14,18 @@ pub(crate) use self::settings::PlaygroundFlags;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
+    /// Show what differs between two versions
+    Diff(diff::Diff),
     /// Split a label among versions, and see which does better
     Experiment(experiment::Experiment),
+    /// Run a version on a model, through the registry
+    Play(play::Play),
 }
 
 pub(crate) async fn run(command: Command) -> anyhow::Result<()> {
     match command {
+        Command::Diff(diff) => diff.run().await,
         Command::Experiment(experiment) => experiment.run().await,
+        Command::Play(play) => play.run().await,
     }
 }

@@ -88,7 +88,10 @@ fn against_control(metric: Metric, own: &v1::ArmMetric, is_control: bool) -> [St
     let Some(change) = own.sequential else {
         return ["", "", "", if is_control { "control" } else { "no value in the control" }].map(Into::into);
     };
-    let signed = |value: f64| format!("{}{}", if value > 0.0 { "+" } else { "" }, metric.show(value));
+    let signed = |value: f64| {
+        // A change of a rate is in percentage points, unlike the relative change beside it.
+        format!("{}{}", if value > 0.0 { "+" } else { "" }, metric.show(value).replace('%', " pts"))
+    };
     let range = change.interval_low.zip(change.interval_high);
     let p_value = own.welch.and_then(|welch| welch.p_value);
     let result = match change.significance() {
