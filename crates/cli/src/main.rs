@@ -1,7 +1,6 @@
 //! The `cuebook` binary: the server, the sidecar and the client commands.
 //!
 //! It parses arguments, calls the API and prints. No rule about prompts lives here.
-#![allow(dead_code, unused_imports)]
 
 mod admin;
 mod argument;
