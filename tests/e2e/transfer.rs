@@ -1,5 +1,7 @@
 //! `TransferService`, `cuebook export` and `cuebook import`.
 
+mod langfuse;
+
 use cuebook_proto::v1::apply_changes_request::Kind;
 use cuebook_proto::v1::transfer_service_client::TransferServiceClient;
 use cuebook_proto::v1::{self, import_versions_request, version_definition};
@@ -203,6 +205,23 @@ async fn an_export_imports_to_the_same_export_and_the_same_behaviour() {
     to.authoring().undelete(undelete).await.unwrap();
     assert!(to.resolve("part@6").await.is_ok() && to.resolve("part@5").await.is_err());
     assert_eq!(to.create("gone/名 前", "x", &[]).await.prompt.unwrap().version, 2);
+}
+
+#[tokio::test]
+async fn an_import_in_parts_is_as_exact_as_a_whole_one() {
+    let (source, target) = tokio::join!(Server::start(), Server::start());
+    let (from, to) = (source.api(), target.api());
+    for text in ["one", "two", "three", "four"] {
+        from.create("p", text, &[text]).await;
+    }
+    delete(&from, "p", 4).await;
+    let file = export(&from).await;
+    let lines: Vec<&str> = file.lines().collect();
+    for version in [2, 1, 3, 4] {
+        let part = [lines[0], lines[1], lines[1 + version], r#"{"end":{"prompts":1,"versions":1}}"#];
+        assert_eq!(import(&to, &part.join("\n")).await["added"], 1);
+    }
+    assert_eq!(export(&to).await, file);
 }
 
 #[tokio::test]

@@ -4,6 +4,7 @@ use std::io::Read;
 
 use cuebook_core::transfer::{History, PromptRecord, VersionRecord};
 use serde::{Deserialize, Serialize};
+use serde_json::error::Category;
 
 const FORMAT: &str = "cuebook-export";
 
@@ -88,11 +89,12 @@ pub(super) fn read(source: impl Read) -> Result<Vec<History>, String> {
     let mut histories: Vec<History> = Vec::new();
     let mut lines = json.into_iter::<Line>();
     let stated = loop {
-        match lines
-            .next()
-            .ok_or(CUT_OFF)?
-            .map_err(|e| if e.is_eof() { CUT_OFF.into() } else { e.to_string() })?
-        {
+        let wrong = |error: serde_json::Error| match error.classify() {
+            Category::Eof => CUT_OFF.into(),
+            Category::Io => error.to_string(),
+            Category::Syntax | Category::Data => format!("is not as `cuebook export` writes it: {error}"),
+        };
+        match lines.next().ok_or(CUT_OFF)?.map_err(wrong)? {
             Line::Prompt(prompt) => histories.push(History { prompt, versions: Vec::new() }),
             Line::Version(version) => {
                 histories.last_mut().ok_or("has a version before its first prompt")?.versions.push(*version);

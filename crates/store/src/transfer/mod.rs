@@ -78,6 +78,10 @@ impl Transaction {
         Ok(targets.iter().zip(&rows).filter_map(bound).collect())
     }
 
+    pub async fn set_version_updated(&self, id: Uuid, time: DateTime<Utc>) -> Result<()> {
+        self.execute("UPDATE versions SET updated_at = $2 WHERE id = $1", &[&id, &time]).await.map(drop)
+    }
+
     /// Whether anything but an import has ever changed the prompt itself.
     pub async fn edited_outside_imports(&self, organization: Uuid, prompt: &Prompt) -> Result<bool> {
         let sql = "

@@ -58,13 +58,9 @@ impl Folder {
                 faults.push(fault);
             }
         }
-        let count = faults.len();
+        let Some(last) = faults.pop() else { return Ok(folder) };
         faults.iter().for_each(|fault| output::error(exit::describe(fault)));
-        match count {
-            0 => Ok(folder),
-            _ => Err(Exit::Invalid
-                .because(format!("{} can't be used; nothing was written", super::count(count, "file")))),
-        }
+        Err(last)
     }
 
     fn add(&mut self, entry: &DirEntry, path: PathBuf, encoding: Encoding) -> Result<()> {

@@ -138,17 +138,18 @@ impl Entry {
         output::styled(&[(Style::new().bold().underline(), &output::safe_line(title))])?;
         let (old, new) = (self.head.as_ref().map(|head| &head.document), self.pushed());
         if let Some(new) = &new {
-            let blank = Definition::new(Content::empty(new.definition.content.prompt_type()));
+            // No messages and no text, so that all of a new prompt shows as added.
+            let blank = Definition::new(Content::Chat(Vec::new()));
             let old_definition = old.map_or(&blank, |old| &old.definition);
             lab::print_diff(&Diff::between(old_definition, &new.definition, DiffOptions::default()))?;
             let tags = |document: Option<&Document>| {
                 some_of(document.iter().flat_map(|d| d.tags.iter().flatten()), 100)
             };
             if tags(old) != tags(Some(new)) {
-                output::line(format_args!("tags\n-{}\n+{}", tags(old), tags(Some(new))))?;
+                output::line(format_args!("\ntags: [{}], were [{}]", tags(Some(new)), tags(old)))?;
             }
             if old.and_then(|old| old.scope) != new.scope {
-                output::line(if new.scope.is_some() { "scope: organization" } else { "scope: project" })?;
+                output::line(if new.scope.is_some() { "\nscope: organization" } else { "\nscope: project" })?;
             }
         }
         output::line("")

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use cuebook_core::prompt::Scope;
 use cuebook_core::text::{check_prose, quote};
 use cuebook_core::transfer::{Action, Change, Update};
@@ -106,7 +106,7 @@ pub(in crate::files) async fn run(args: Args) -> Result<()> {
                 None => lock.prompts.remove(&entry.name),
             };
         }
-        lock.save()?;
+        lock.save().context("the push is done, but the lock file does not say so; push again to mend it")?;
     }
 
     if args.format.json {

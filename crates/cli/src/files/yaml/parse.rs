@@ -52,7 +52,7 @@ impl<'a> Reader<'a> {
                 Some(Ok(_)) => {}
                 Some(Err(error)) => {
                     let line = error.marker().line();
-                    let advice = advice(self.text.lines().nth(line.saturating_sub(1)).unwrap_or_default());
+                    let advice = advice(self.text, line);
                     return Err(self.fault(line, format!("is not YAML: {}{advice}", error.info())));
                 }
                 None => return Err(self.fault(self.text.lines().count(), "ends too early")),
@@ -167,10 +167,13 @@ fn is_structure(event: &Event) -> bool {
 const BRACES: &str = "; put a text that begins with {{ in quotes";
 
 /// The usual way out of a syntax error on this line.
-fn advice(line: &str) -> &'static str {
+fn advice(text: &str, number: usize) -> &'static str {
+    let line = text.lines().nth(number.saturating_sub(1)).unwrap_or_default();
     let value = line.split_once(": ").map_or("", |(_, value)| value.trim_start());
     if line.trim_start_matches(' ').starts_with('\t') {
         "; indent with spaces, not tabs"
+    } else if text.lines().take(number).any(|line| line.contains(":\u{a0}") || line.starts_with('\u{a0}')) {
+        "; a no-break space (U+00A0) on or before this line may be the cause"
     } else if value.starts_with("{{") {
         BRACES
     } else if value.starts_with('@') || value.contains(": ") {

@@ -9,9 +9,9 @@ mod unresolved;
 use cuebook_core::access::Role;
 use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::include::Includes;
-use cuebook_core::prompt::PromptVersion;
+use cuebook_core::prompt::{Prompt, PromptVersion};
 use cuebook_core::transfer::{History, ImportReport};
-use cuebook_core::{Limits, PromptName, Result};
+use cuebook_core::{PromptName, Result};
 use serde::Serialize;
 
 use self::plan::{Plan, Planner};
@@ -39,13 +39,6 @@ impl Command for ImportVersions {
 
     fn names(&self) -> Vec<PromptName> {
         self.histories.iter().map(|history| history.prompt.name.clone()).collect()
-    }
-
-    fn check(&self, limits: &Limits) -> Result<()> {
-        self.histories.iter().try_for_each(|history| {
-            let field = format!("the tags of {}", cuebook_core::text::quote(&history.prompt.name));
-            cuebook_core::limits::at_most(&field, history.prompt.tags.len(), limits.tags, "items")
-        })
     }
 
     async fn apply(self, write: &mut Write) -> Result<ImportReport> {
@@ -78,7 +71,7 @@ impl Command for ImportVersions {
 }
 
 async fn carry_out(plan: Plan, write: &mut Write) -> Result<()> {
-    let Plan { mut prompt, is_new, versions, moves, tags, scope } = plan;
+    let Plan { mut prompt, is_new, continues, versions, moves, tags, scope } = plan;
     if is_new {
         if versions.iter().all(|version| version.deleted_at.is_some()) {
             let last_deleted = versions.iter().filter_map(|version| version.deleted_at).max();
@@ -93,6 +86,11 @@ async fn carry_out(plan: Plan, write: &mut Write) -> Result<()> {
         write.record(&prompt, None, EventType::Updated, Cause::Import);
     }
 
+    let updated_at = prompt.updated_at;
+    let was_latest = match prompt.latest() {
+        Some(_) if continues => Some(write.latest_version(&prompt).await?),
+        _ => None,
+    };
     write.set_scope(&mut prompt, scope).await?;
     for (version, labels) in moves {
         write.put_labels(&mut prompt, version, &labels).await?;
@@ -102,5 +100,15 @@ async fn carry_out(plan: Plan, write: &mut Write) -> Result<()> {
         write.add_version(&mut prompt, &version, Cause::Import).await?;
     }
     write.set_tags(&mut prompt, tags).await?;
-    if prompt.deleted_at.is_none() { write.settle_latest(&mut prompt).await } else { Ok(()) }
+    if prompt.deleted_at.is_none() {
+        write.settle_latest(&mut prompt).await?;
+    }
+    if continues {
+        // Arriving in several parts is no change to the prompt, nor to the version that was its latest meanwhile.
+        write.tx.update_prompt(&Prompt { updated_at, ..prompt }).await?;
+        if let Some(version) = was_latest {
+            write.tx.set_version_updated(version.id, version.updated_at).await?;
+        }
+    }
+    Ok(())
 }

@@ -21,6 +21,8 @@ pub(super) struct Plan {
     /// As it is now, or as it is to be created.
     pub(super) prompt: Prompt,
     pub(super) is_new: bool,
+    /// An earlier part of the same export made the prompt.
+    pub(super) continues: bool,
     /// The versions to add, in ascending order and with their labels.
     pub(super) versions: Vec<PromptVersion>,
     /// Labels to move to versions that are there already.
@@ -57,9 +59,14 @@ impl<'a> Planner<'a> {
     /// None if nothing of the prompt is to be written.
     pub(super) async fn plan(
         &mut self,
-        History { prompt: source, versions }: History,
+        History { prompt: mut source, versions }: History,
     ) -> Result<Option<Plan>> {
         let write = self.write;
+        if source.tags.len() > write.limits.tags {
+            source.tags.truncate(write.limits.tags);
+            let message = format!("its tags past the limit of {} are dropped", write.limits.tags);
+            self.report.remark(source.name.as_str(), None, "LIMIT_EXCEEDED", &message);
+        }
         let latest = versions.iter().rev().find(|version| version.is_live()).map(|version| version.number);
         let Sorted { new, same, any_differs } = self.sort(&source.name, versions, latest).await?;
         let live = match source.deleted_at {
@@ -105,6 +112,10 @@ impl<'a> Planner<'a> {
             (key, labels)
         });
         let mut plan = Plan {
+            continues: !is_new
+                && !is_edited
+                && prompt.updated_at == source.updated_at
+                && prompt.tags == source.tags,
             versions: new.into_iter().map(|record| self.version_of(&prompt, record)).collect(),
             moves: moves.filter(|(_, labels)| !labels.is_empty()).collect(),
             tags: if follows_source { source.tags } else { prompt.tags.clone() },
