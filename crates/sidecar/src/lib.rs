@@ -3,6 +3,7 @@
 //! The caching rules are in `cuebook-client` and the handlers in `cuebook-server`. This crate joins
 //! the two, and never touches Postgres.
 
+mod langfuse;
 mod metrics;
 mod records;
 mod snapshot;
@@ -77,7 +78,10 @@ impl Sidecar {
 
     /// The read APIs, and the two RPCs that record.
     pub fn routes(self: &Arc<Self>) -> Router {
-        cuebook_server::read_routes(self.clone()).merge(records::routes(self.clone())).fallback(not_served)
+        cuebook_server::read_routes(self.clone())
+            .merge(records::routes(self.clone()))
+            .merge(langfuse::routes(self.clone()))
+            .fallback(not_served)
     }
 
     /// Waits until the project's prompts are loaded and on disk, or the registry has failed to answer.

@@ -1,6 +1,7 @@
 //! The registry as a cache sees it: several addresses, of which any may answer.
 
 mod feed;
+mod forward;
 mod requests;
 mod settings;
 
