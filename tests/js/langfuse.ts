@@ -3,6 +3,9 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 
 import { LangfuseClient } from "@langfuse/client";
+import { LangfuseSpanProcessor } from "@langfuse/otel";
+import { setLangfuseTracerProvider, startObservation } from "@langfuse/tracing";
+import { BasicTracerProvider } from "@opentelemetry/sdk-trace-base";
 
 const NAME = "team/a b+c";
 const FRESH = { cacheTtlSeconds: 0 };
@@ -53,13 +56,23 @@ async function read({ prompt, api }: LangfuseClient): Promise<void> {
   assert.equal((await api.projects.get()).data[0]?.name, "default");
 }
 
+/** Sends one generation that is linked to version 1. */
+async function trace(baseUrl: string | undefined): Promise<void> {
+  const prompt = await connect(baseUrl).prompt.get(NAME, FRESH);
+  const secretKey = process.env.CUEBOOK_API_KEY;
+  const processor = new LangfuseSpanProcessor({ baseUrl, publicKey: "unused", secretKey, timeout: 60 });
+  const provider = new BasicTracerProvider({ spanProcessors: [processor] });
+  setLangfuseTracerProvider(provider);
+  startObservation("answer", { prompt, model: "small" }, { asType: "generation" }).end();
+  await provider.shutdown();
+}
+
 async function remove({ prompt, api }: LangfuseClient): Promise<void> {
   await assert.rejects(prompt.delete(NAME), { statusCode: 400 });
   await prompt.delete("chat");
   await prompt.delete(NAME, { label: "staging" });
   assert.equal((await prompt.get(NAME, { label: "latest", ...FRESH })).version, 1);
-  await prompt.delete(NAME, { version: 1 });
-  assert.deepEqual((await api.prompts.list()).data, []);
+  assert.deepEqual((await api.prompts.list()).data.map((item) => item.name), [NAME]);
 }
 
 /** Waits until the sidecar has heard of the last write. */
@@ -73,5 +86,7 @@ await write(server);
 await read(server);
 await catchUp(sidecar);
 await read(sidecar);
+await trace(process.argv[2]);
+await trace(process.argv[3]);
 await remove(server);
 console.log("every check passed");
