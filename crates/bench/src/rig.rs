@@ -1,0 +1,141 @@
+//! A durable Postgres with one replica on it, the prompts to fill it with, and what `/proc` says of a process.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use cuebook_localdb::{Cluster, Options};
+use cuebook_proto::v1::transfer_service_client::TransferServiceClient;
+use cuebook_proto::v1::{self, apply_changes_request::Kind};
+use cuebook_tests::{Api, BOOTSTRAP_KEY, Port, Process, tools};
+
+pub(crate) const PROMPT_BYTES: usize = 2048;
+
+/// A server process and its URL.
+pub(crate) struct Node {
+    pub(crate) process: Process,
+    pub(crate) url: String,
+}
+
+impl Node {
+    pub(crate) async fn spawn(command: &mut std::process::Command) -> Self {
+        let process = Process::spawn(command);
+        Self { url: format!("http://{}", process.listening().await), process }
+    }
+
+    /// A connection of its own, as the organization admin.
+    pub(crate) fn api(&self) -> Api {
+        Api::new(&self.url, BOOTSTRAP_KEY)
+    }
+
+    /// User and system time so far, over all threads.
+    pub(crate) fn cpu(&self) -> Duration {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.process.id())).unwrap();
+        let ticks = stat.rsplit(')').next().unwrap().split_whitespace().skip(11).take(2);
+        // Linux reports these in hundredths of a second on every architecture.
+        Duration::from_millis(10 * ticks.map(|ticks| ticks.parse::<u64>().unwrap()).sum::<u64>())
+    }
+
+    pub(crate) fn resident_kb(&self) -> f64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.process.id())).unwrap();
+        let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
+        line.trim_end_matches("kB").trim().parse::<f64>().unwrap() * 1.024
+    }
+}
+
+pub(crate) struct Rig {
+    pub(crate) server: Node,
+    cluster: Cluster,
+    port: Port,
+    folder: tempfile::TempDir,
+}
+
+impl Rig {
+    pub(crate) async fn start() -> Self {
+        let port = Port::reserve();
+        let options = Options {
+            folder: tempfile::TempDir::with_prefix("cuebook-bench-").unwrap().keep(),
+            is_temporary: true,
+            password: None,
+            port: Some(port.number()),
+            settings: ["shared_buffers=1GB", "max_wal_size=4GB"].map(String::from).into(),
+        };
+        let cluster = Cluster::open(&tools::postgres(), options).unwrap();
+        let server = replica(&cluster.url("postgres"), &[]).await;
+        Self { server, cluster, port, folder: tempfile::tempdir().unwrap() }
+    }
+
+    pub(crate) fn database_url(&self) -> String {
+        self.cluster.url("postgres")
+    }
+
+    pub(crate) fn database_address(&self) -> SocketAddr {
+        self.port.address()
+    }
+
+    pub(crate) async fn sql(&self) -> tokio_postgres::Client {
+        let (client, connection) =
+            tokio_postgres::connect(&self.database_url(), tokio_postgres::NoTls).await.unwrap();
+        tokio::spawn(connection);
+        client
+    }
+
+    /// Does now what autovacuum would do soon after a bulk load, and in the middle of a measurement.
+    pub(crate) async fn settle(&self) {
+        let sql = self.sql().await;
+        sql.batch_execute("VACUUM ANALYZE").await.unwrap();
+        sql.batch_execute("CHECKPOINT").await.unwrap();
+    }
+
+    /// Returns once it has preloaded.
+    pub(crate) async fn sidecar(&self) -> Node {
+        let mut command = self.server.api().cli().command(&["sidecar", "--listen", "127.0.0.1:0"]);
+        Node::spawn(command.env("CUEBOOK_DATA_DIR", self.folder.path())).await
+    }
+}
+
+pub(crate) async fn replica(database_url: &str, settings: &[(&str, &str)]) -> Node {
+    let mut command = tools::cuebook();
+    command.args(["serve", "--listen", "127.0.0.1:0"]).envs(settings.iter().copied());
+    Node::spawn(command.env("CUEBOOK_DATABASE_URL", database_url).env("CUEBOOK_BOOTSTRAP_KEY", BOOTSTRAP_KEY))
+        .await
+}
+
+/// `start`, filled up with words to `bytes`.
+pub(crate) fn padded(start: &str, bytes: usize) -> String {
+    start.chars().chain(" Answer briefly and cite what you use.".chars().cycle()).take(bytes).collect()
+}
+
+pub(crate) fn include(name: &str) -> String {
+    format!("@@@langfusePrompt:name={name}|label=production@@@")
+}
+
+pub(crate) fn text_of(reply: &v1::ResolveResponse) -> &str {
+    match reply.prompt.as_ref().and_then(|prompt| prompt.content.as_ref()) {
+        Some(v1::prompt_version::Content::Text(text)) => text,
+        other => panic!("no text prompt: {other:?}"),
+    }
+}
+
+pub(crate) fn reference(name: &str) -> Option<v1::PromptRef> {
+    Some(v1::PromptRef { name: name.into(), selector: None })
+}
+
+/// Saves a version of each name, labelled `production`.
+pub(crate) async fn save_all(api: &Api, prompts: impl IntoIterator<Item = (String, String)>) {
+    let change = |(name, text)| {
+        let content = Some(v1::version_definition::Content::Text(text));
+        let definition = Some(v1::VersionDefinition { content, ..Default::default() });
+        Kind::Change(v1::PromptChange {
+            name,
+            definition,
+            labels: vec!["production".into()],
+            ..Default::default()
+        })
+    };
+    let changes: Vec<Kind> = prompts.into_iter().map(change).collect();
+    for chunk in changes.chunks(500) {
+        let kinds = chunk.iter().cloned().chain([Kind::Commit(Default::default())]);
+        let messages: Vec<_> = kinds.map(|kind| v1::ApplyChangesRequest { kind: Some(kind) }).collect();
+        TransferServiceClient::new(api.channel()).apply_changes(tokio_stream::iter(messages)).await.unwrap();
+    }
+}
