@@ -18,10 +18,12 @@ fn main() -> Result<()> {
     let out = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out.join("descriptors.bin"), compiler.encode_file_descriptor_set())?;
 
+    let mut config = tonic_prost_build::Config::new();
+    config.enable_type_names();
     tonic_prost_build::configure()
         .build_server(false)
         .btree_map(".")
-        .compile_fds(compiler.file_descriptor_set())?;
+        .compile_fds_with_config(compiler.file_descriptor_set(), config)?;
 
     // The servers are generated apart, so that the hottest replies can be bytes that a cache holds.
     let servers = out.join("servers");
@@ -29,6 +31,7 @@ fn main() -> Result<()> {
     tonic_prost_build::configure()
         .build_client(false)
         .out_dir(servers)
+        .codec_path("crate::codec::ServerCodec")
         .extern_path(".cuebook.v1", "crate::v1")
         .extern_path(".cuebook.v1.ResolveResponse", "crate::encoded::ResolveReply")
         .compile_fds(compiler.file_descriptor_set())?;

@@ -2,6 +2,7 @@
 //!
 //! No rule lives here. A conversion only parses, and says which field was wrong.
 
+mod codec;
 pub mod convert;
 pub mod encoded;
 pub mod status;
@@ -25,12 +26,14 @@ pub const PROJECT_HEADER: &str = "cuebook-project";
 
 /// Each service's full name, with the names of its RPCs.
 pub fn services() -> impl Iterator<Item = (String, Vec<String>)> {
-    let set: prost_types::FileDescriptorSet =
-        prost::Message::decode(DESCRIPTORS).expect("built with the crate");
-    set.file.into_iter().flat_map(|file| file.service).map(|service| {
+    descriptors().file.into_iter().flat_map(|file| file.service).map(|service| {
         (
             format!("cuebook.v1.{}", service.name()),
             service.method.iter().map(|method| method.name().into()).collect(),
         )
     })
+}
+
+fn descriptors() -> prost_types::FileDescriptorSet {
+    prost::Message::decode(DESCRIPTORS).expect("built with the crate")
 }

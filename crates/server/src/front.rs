@@ -117,7 +117,7 @@ impl Service<Request<Incoming>> for Front {
             };
             // tonic puts a failure's status in the headers. A success has it in the trailers.
             let failed = is_grpc && response.headers().contains_key("grpc-status");
-            let response = if failed { blame_bad_messages(response) } else { response };
+            let response = if failed { rename_size_refusal(response) } else { response };
 
             rpc.latency
                 .get_or_init(|| rpc.latencies.get_or_create_owned(&[("rpc", rpc.name.clone())]))
@@ -170,21 +170,18 @@ fn deadline(headers: &HeaderMap) -> Option<Duration> {
     unit.checked_mul(digits.parse().ok()?)
 }
 
-/// tonic answers OUT_OF_RANGE to a message that is too large, and INTERNAL to one that it can't decode.
-/// Both are the caller's mistake.
-fn blame_bad_messages(response: Response) -> Response {
-    if response.headers().contains_key("grpc-status-details-bin") {
-        return response;
+/// tonic refuses a message that is too large with OUT_OF_RANGE, or RESOURCE_EXHAUSTED if it was compressed.
+/// To callers it is a limit like any other.
+fn rename_size_refusal(response: Response) -> Response {
+    let is_ours = response.headers().contains_key("grpc-status-details-bin");
+    match Status::from_header_map(response.headers()) {
+        Some(status) if !is_ours && matches!(status.code(), Code::OutOfRange | Code::ResourceExhausted) => {
+            let message =
+                format!("the request is refused: {}", status.message().trim_start_matches("Error, "));
+            refusal(Error::new(ErrorKind::InvalidArgument, "LIMIT_EXCEEDED", message))
+        }
+        _ => response,
     }
-    let Some(status) = Status::from_header_map(response.headers()) else { return response };
-    let reason = match status.code() {
-        Code::OutOfRange | Code::ResourceExhausted => "LIMIT_EXCEEDED",
-        Code::Internal if status.message().starts_with("failed to decode") => "INVALID_FIELD",
-        _ => return response,
-    };
-    let message =
-        format!("the request message is refused: {}", status.message().trim_start_matches("Error, "));
-    refusal(Error::new(ErrorKind::InvalidArgument, reason, message))
 }
 
 #[cfg(test)]
