@@ -87,7 +87,7 @@ impl Registry {
             redis: settings.redis.as_ref().map(|redis| Redis::connect(redis, database_id)).transpose()?,
             cache: Cache::new(settings.cache_bytes),
             gate: Gate::new(),
-            tailer: Arc::new(Tailer::new(&store, metrics.clone())),
+            tailer: Arc::new(Tailer::new(settings.database.clone(), metrics.clone())),
             draining: CancellationToken::new(),
             stopping: CancellationToken::new(),
             tasks: TaskTracker::new(),

@@ -34,10 +34,21 @@ pub struct PoolStatus {
 impl Store {
     /// Makes a pool that connects on first use. `timeout` bounds each statement.
     pub fn connect(database: Database, size: usize, timeout: Duration) -> Self {
+        // Queries on prompts are all index lookups, and planning one takes longer than running it. So each is
+        // planned once, and in a way that holds when a table that was tiny then has grown.
+        Self::with_planner(
+            database,
+            size,
+            timeout,
+            "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off",
+        )
+    }
+
+    fn with_planner(database: Database, size: usize, timeout: Duration, planner: &str) -> Self {
         let millis = timeout.as_millis();
         // A stalled replica must not keep its organization's write lock. JIT costs more than our queries take.
         let setup = format!(
-            "SET statement_timeout = {millis}; SET idle_in_transaction_session_timeout = {millis}; SET jit = off"
+            "SET statement_timeout = {millis}; SET idle_in_transaction_session_timeout = {millis}; SET jit = off; {planner}"
         );
         let pool = Pool::builder(Manager::new((*database.config).clone(), database.tls.clone()))
             .max_size(size)
@@ -51,10 +62,10 @@ impl Store {
         Self { database, pool, timeout }
     }
 
-    /// Another pool on the same database, for work that must neither wait for this one nor hold it up.
+    /// Another pool on the same database, for bulk work that must not hold this one up. It plans as Postgres sees fit.
     #[must_use]
     pub fn separate_pool(&self, size: usize, timeout: Duration) -> Self {
-        Self::connect(self.database.clone(), size, timeout)
+        Self::with_planner(self.database.clone(), size, timeout, "")
     }
 
     pub fn status(&self) -> PoolStatus {

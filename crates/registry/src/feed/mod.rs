@@ -1,5 +1,6 @@
 //! The change feed: one tailer follows the log, and feeds the cache and every watcher.
 
+mod bells;
 mod organization;
 mod tailer;
 mod watcher;

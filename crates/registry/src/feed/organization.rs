@@ -10,6 +10,7 @@ use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
+use super::bells::Bells;
 use crate::cache::Names;
 
 /// A watcher that is further behind than this reads the log from Postgres.
@@ -31,6 +32,8 @@ pub(crate) struct Organization {
     /// Held while `progress` is changed, which keeps the two in step.
     recent: Mutex<Recent>,
     progress: watch::Sender<Progress>,
+    /// Rung after `progress` has changed. Watchers wait on these, and reads on `progress` itself.
+    pub(super) bells: Bells,
     access: Mutex<Access>,
 }
 
@@ -64,6 +67,7 @@ impl Organization {
             write_queue: tokio::sync::Mutex::default(),
             recent: Mutex::default(),
             progress: watch::Sender::new(Progress { head, resets: 0 }),
+            bells: Bells::new(),
             access: Mutex::default(),
         }
     }
@@ -91,6 +95,7 @@ impl Organization {
             recent.events -= recent.commits.pop_front().map_or(0, |oldest| oldest.entries.len());
         }
         self.progress.send_modify(|progress| progress.head = commit.position);
+        self.bells.ring();
         true
     }
 
@@ -103,6 +108,7 @@ impl Organization {
         self.names.void_all();
         *recent = Recent::default();
         self.progress.send_modify(|progress| *progress = Progress { head, resets: progress.resets + 1 });
+        self.bells.ring();
         true
     }
 

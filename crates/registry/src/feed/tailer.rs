@@ -38,10 +38,10 @@ pub(crate) struct Tailer {
 }
 
 impl Tailer {
-    pub(crate) fn new(store: &Store, metrics: Metrics) -> Self {
+    pub(crate) fn new(database: Database, metrics: Metrics) -> Self {
         metrics.database_up.set(1);
         Self {
-            store: store.separate_pool(2, 5 * QUERY_TIMEOUT),
+            store: Store::connect(database, 2, 5 * QUERY_TIMEOUT),
             metrics,
             organizations: RwLock::default(),
             woken: Mutex::default(),

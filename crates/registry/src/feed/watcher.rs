@@ -38,7 +38,7 @@ impl Registry {
                 format!("this key has reached its limit of {} open streams", self.0.settings.streams_per_key);
             return Err(Error::new(ErrorKind::ResourceExhausted, "TOO_MANY_STREAMS", message));
         };
-        let progress = caller.organization().progress();
+        let (progress, bell) = (caller.organization().progress(), caller.organization().bells.subscribe());
         let Progress { head, resets } = *progress.borrow();
         self.0.metrics.watchers.inc();
         let mut watcher = Watcher {
@@ -46,6 +46,7 @@ impl Registry {
             caller,
             filter: options.filter,
             progress,
+            bell,
             cursor: head,
             resets,
             ready: VecDeque::new(),
@@ -76,6 +77,7 @@ struct Watcher {
     caller: Caller,
     filter: NameFilter,
     progress: watch::Receiver<Progress>,
+    bell: watch::Receiver<()>,
     /// Everything up to here is sent or in `ready`. It is ahead of the replica after a failover.
     cursor: Position,
     resets: u64,
@@ -119,7 +121,7 @@ impl Watcher {
             if self.registry.0.draining.is_cancelled() {
                 return Err(shutting_down());
             }
-            let Progress { head, resets } = *self.progress.borrow_and_update();
+            let Progress { head, resets } = *self.progress.borrow();
             let report_due = Instant::now() >= self.report_at;
             if let Some(message) = self.ready.pop_front() {
                 self.report_at = Instant::now() + self.registry.0.settings.heartbeat_interval;
@@ -136,7 +138,7 @@ impl Watcher {
                 self.report();
             } else {
                 tokio::select! {
-                    _ = self.progress.changed() => {}
+                    _ = self.bell.changed() => {}
                     () = tokio::time::sleep_until(self.report_at) => {}
                     () = self.caller.0.lapsed.cancelled() => {}
                     () = self.registry.0.draining.cancelled() => {}
