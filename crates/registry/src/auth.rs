@@ -157,7 +157,7 @@ impl Registry {
         let caller = Caller(Arc::new(Session {
             tenant: Tenant { organization: project.organization_id, project: project.id },
             lapsed: organization.admit(grant.key.id, project.id),
-            streams: Arc::new(Semaphore::new(self.0.settings.streams_per_key)),
+            streams: organization.streams_of(grant.key.id, self.0.settings.streams_per_key),
             key: grant.key,
             project_name: project.name,
             organization,

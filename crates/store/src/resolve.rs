@@ -15,10 +15,17 @@ use crate::rows::{RowExt, selector_params};
 use crate::versions::{body_from, version_from};
 use crate::{Store, Tenant};
 
-pub struct Reading {
+/// When a name was read.
+#[derive(Clone, Copy)]
+pub struct Moment {
+    /// The head of the change log.
+    pub head: Position,
     /// The name's last event in any project of the organization.
     pub changed: Position,
-    pub found: Found,
+}
+
+fn moment_from(row: &Row) -> Moment {
+    Moment { head: row.position("head", "head_token"), changed: row.position("changed", "changed_token") }
 }
 
 pub enum Found {
@@ -32,11 +39,21 @@ pub enum Found {
     },
 }
 
-const LAST_CHANGE: &str = "SELECT revision, token FROM names WHERE organization_id = $1 AND name = $2 ORDER BY revision DESC LIMIT 1";
+const MOMENT: &str = "
+    SELECT o.revision AS head, o.token AS head_token, n.revision AS changed, n.token AS changed_token
+    FROM organizations o LEFT JOIN (
+        SELECT revision, token FROM names WHERE organization_id = $1 AND name = $2 ORDER BY revision DESC LIMIT 1
+    ) n ON true
+    WHERE o.id = $1";
 
 impl Store {
     /// Reads a target and, unless `raw`, everything below it. None if the organization is gone.
-    pub async fn resolve(&self, tenant: Tenant, target: &Target, raw: bool) -> Result<Option<Reading>> {
+    pub async fn resolve(
+        &self,
+        tenant: Tenant,
+        target: &Target,
+        raw: bool,
+    ) -> Result<Option<(Moment, Found)>> {
         // No name recurs below itself, so the row with the name that was asked for is the root.
         let sql = format!(
             r#"
@@ -48,23 +65,20 @@ impl Store {
                 CROSS JOIN LATERAL (SELECT * FROM bind($1, $3, i.name, i.label, i.number) OFFSET 0) b
                 WHERE NOT $6
             )
-            SELECT n.revision AS changed, n.token AS changed_token,
-                t.name AS target, t.label AS target_label, t.number AS target_number,
+            SELECT moment.*, t.name AS target, t.label AS target_label, t.number AS target_number,
                 ARRAY(SELECT label FROM labels WHERE prompt_id = t.prompt_id AND t.version_id IS NULL ORDER BY label) AS other_labels,
                 v.id, v.prompt_id, v.project_id, v.name, v.number, v.schema_version, v.body, v.author, v.on_behalf_of,
                 v.commit_message, v.rolled_back_from, v.created_at, v.updated_at, v.deleted_at, v.purged_at,
                 v.shared, v.tags, v.etag, v.labels,
                 CASE WHEN t.name = $2 THEN v.config END AS config, CASE WHEN t.name = $2 THEN v.metadata END AS metadata,
                 x.id AS experiment, x.arm_versions, x.arm_weights, x.ends_at
-            FROM organizations o
-            LEFT JOIN ({LAST_CHANGE}) n ON true
+            FROM ({MOMENT}) moment
             LEFT JOIN targets t ON true
             LEFT JOIN LATERAL (SELECT * FROM version_rows WHERE id = t.version_id OFFSET 0) v ON true
             LEFT JOIN LATERAL (
                 SELECT * FROM experiments
                 WHERE t.name = $2 AND prompt_id = t.prompt_id AND label = $4 AND project_id = $3 AND stopped_at IS NULL OFFSET 0
-            ) x ON true
-            WHERE o.id = $1"#
+            ) x ON true"#
         );
         let name = target.name.as_str();
         let (label, number) = selector_params(&target.selector);
@@ -88,13 +102,12 @@ impl Store {
                 routing: routing_from(root)?,
             },
         };
-        Ok(Some(Reading { changed: first.position("changed", "changed_token"), found }))
+        Ok(Some((moment_from(first), found)))
     }
 
-    /// The name's last event in any project of the organization.
-    pub async fn last_change(&self, organization: Uuid, name: &PromptName) -> Result<Position> {
-        let row = self.query_opt(LAST_CHANGE, &[&organization, &name.as_str()]).await?;
-        Ok(row.map(|row| row.position("revision", "token")).unwrap_or_default())
+    /// None if the organization is gone.
+    pub async fn moment(&self, organization: Uuid, name: &PromptName) -> Result<Option<Moment>> {
+        Ok(self.query_opt(MOMENT, &[&organization, &name.as_str()]).await?.as_ref().map(moment_from))
     }
 
     /// The name and number of any version of the organization, deleted or not.

@@ -5,5 +5,5 @@ mod organization;
 mod tailer;
 mod watcher;
 
-pub(crate) use self::organization::Organization;
+pub(crate) use self::organization::{Organization, Progress};
 pub(crate) use self::tailer::Tailer;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use cuebook_core::feed::{Position, Revision};
 use cuebook_store::log::Commit;
 use parking_lot::Mutex;
-use tokio::sync::watch;
+use tokio::sync::{Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
@@ -47,6 +47,8 @@ struct Recent {
 struct Access {
     /// By key and project.
     grants: HashMap<(Uuid, Uuid), CancellationToken>,
+    /// What is left of each key's allowance of streams.
+    streams: HashMap<Uuid, Arc<Semaphore>>,
     /// The organization's access stamp when all of `grants` were last checked.
     checked: Option<Uuid>,
     admissions: u64,
@@ -74,7 +76,11 @@ impl Organization {
 
     /// The cache has dropped every name that changed up to here.
     pub(crate) fn head(&self) -> Position {
-        self.progress.borrow().head
+        self.now().head
+    }
+
+    pub(crate) fn now(&self) -> Progress {
+        *self.progress.borrow()
     }
 
     pub(crate) fn progress(&self) -> watch::Receiver<Progress> {
@@ -128,6 +134,10 @@ impl Organization {
         access.checked = None;
         access.admissions += 1;
         access.grants.entry((key, project)).or_default().clone()
+    }
+
+    pub(crate) fn streams_of(&self, key: Uuid, allowance: usize) -> Arc<Semaphore> {
+        self.access.lock().streams.entry(key).or_insert_with(|| Arc::new(Semaphore::new(allowance))).clone()
     }
 
     /// What to check, unless nothing has changed since the last check.

@@ -38,14 +38,13 @@ impl Registry {
                 format!("this key has reached its limit of {} open streams", self.0.settings.streams_per_key);
             return Err(Error::new(ErrorKind::ResourceExhausted, "TOO_MANY_STREAMS", message));
         };
-        let (progress, bell) = (caller.organization().progress(), caller.organization().bells.subscribe());
-        let Progress { head, resets } = *progress.borrow();
+        let bell = caller.organization().bells.subscribe();
+        let Progress { head, resets } = caller.organization().now();
         self.0.metrics.watchers.inc();
         let mut watcher = Watcher {
             registry: self.clone(),
             caller,
             filter: options.filter,
-            progress,
             bell,
             cursor: head,
             resets,
@@ -76,7 +75,7 @@ struct Watcher {
     registry: Registry,
     caller: Caller,
     filter: NameFilter,
-    progress: watch::Receiver<Progress>,
+
     bell: watch::Receiver<()>,
     /// Everything up to here is sent or in `ready`. It is ahead of the replica after a failover.
     cursor: Position,
@@ -121,7 +120,7 @@ impl Watcher {
             if self.registry.0.draining.is_cancelled() {
                 return Err(shutting_down());
             }
-            let Progress { head, resets } = *self.progress.borrow();
+            let Progress { head, resets } = self.caller.organization().now();
             let report_due = Instant::now() >= self.report_at;
             if let Some(message) = self.ready.pop_front() {
                 self.report_at = Instant::now() + self.registry.0.settings.heartbeat_interval;
@@ -159,7 +158,7 @@ impl Watcher {
     async fn reset(&mut self) {
         // The replica may not have noticed the restore yet, and the watcher must not be sent its old head.
         self.registry.0.tailer.try_catch_up(self.caller.organization()).await;
-        Progress { head: self.cursor, resets: self.resets } = *self.progress.borrow();
+        Progress { head: self.cursor, resets: self.resets } = self.caller.organization().now();
         self.ready = [FeedMessage { position: self.cursor, reset: true, ..FeedMessage::default() }].into();
     }
 

@@ -9,7 +9,7 @@ use cuebook_core::feed::Position;
 use cuebook_core::reference::Target;
 use cuebook_core::text::{quote, some_of};
 use cuebook_core::{Error, Label, PromptName, Result, Selector};
-use cuebook_store::resolve::Found;
+use cuebook_store::resolve::{Found, Moment};
 use serde::{Deserialize, Serialize};
 
 use crate::cache::{Clock, Entry};
@@ -37,31 +37,27 @@ enum Outcome {
 impl Registry {
     /// Gets an entry that reflects every change to the name that this replica knew of when called.
     pub(super) async fn load_shared(&self, caller: &Caller, key: &Key) -> Result<Arc<Entry>> {
-        let (organization, answers) = (caller.organization(), &self.0.cache.answers);
+        let answers = &self.0.cache.answers;
+        let clock = caller.organization().names.clock(&key.target.name);
+        let floor = clock.floor();
+        let is_new_enough =
+            |entry: &Entry| Arc::ptr_eq(&entry.clock, &clock) && entry.changed.revision >= floor;
         let load = async {
-            let mut clock = organization.names.clock(&key.target.name);
-            let mut floor = clock.floor();
             loop {
-                answers.remove_if(key, |entry| !entry.is_current());
-                let (entry, ours) = match answers.get_value_or_guard_async(key).await {
-                    Ok(entry) => (entry, false),
+                answers.remove_if(key, |entry| !entry.is_current() || !is_new_enough(entry));
+                match answers.get_value_or_guard_async(key).await {
+                    Ok(entry) if is_new_enough(&entry) => return Ok(entry),
+                    // That load began too early for this read.
+                    Ok(_) => {}
                     Err(guard) => {
                         let entry = Arc::new(self.load(caller, key, clock.clone()).await?);
+                        if !is_new_enough(&entry) {
+                            // Postgres has lost a write that this replica made and the tailer never saw.
+                            caller.organization().names.void_all();
+                            return Err(restored());
+                        }
                         let _ = guard.insert(entry.clone());
-                        (entry, true)
-                    }
-                };
-                let current = organization.names.clock(&key.target.name);
-                if !Arc::ptr_eq(&current, &clock) {
-                    // A reset came between.
-                    (floor, clock) = (current.floor(), current);
-                } else if Arc::ptr_eq(&entry.clock, &clock) && entry.changed.revision >= floor {
-                    return Ok(entry);
-                } else if ours {
-                    // Postgres is behind what this replica has seen: it was restored, and the tailer must find out.
-                    self.0.tailer.try_catch_up(organization).await;
-                    if organization.head().revision < floor {
-                        organization.names.void_all();
+                        return Ok(entry);
                     }
                 }
             }
@@ -87,9 +83,9 @@ impl Registry {
         }
 
         let reading = self.store().resolve(caller.tenant(), &key.target, key.raw).await?;
-        let reading = reading.ok_or_else(crate::auth::refused)?;
-        self.confirm(caller, &clock, reading.changed).await?;
-        let outcome = match reading.found {
+        let (moment, found) = reading.ok_or_else(crate::auth::refused)?;
+        self.confirm(caller, &clock, moment).await?;
+        let outcome = match found {
             Found::NoPrompt => Outcome::NoPrompt,
             Found::NoVersion(labels) => Outcome::NoVersion(labels),
             Found::Version { mut version, included, routing } => {
@@ -97,7 +93,7 @@ impl Registry {
                 Outcome::Found(Box::new(Resolved { version: *version, graph, routing }))
             }
         };
-        let loaded = Loaded { changed: reading.changed, outcome };
+        let loaded = Loaded { changed: moment.changed, outcome };
         if let Some(redis) = redis.filter(|_| clock.floor() == loaded.changed.revision) {
             let (redis, key) = (redis.clone(), key.clone());
             let bytes = serde_json::to_vec(&loaded).expect("an answer is plain data");
@@ -106,20 +102,17 @@ impl Registry {
         Ok(entry(key, clock, loaded))
     }
 
-    /// Takes Postgres' word for a name's last change, once the feed has got that far. The tailer checks
+    /// Takes Postgres' word for a name's last change, once the tailer has seen the same database. It checks
     /// only its own position for a restore, so an answer from ahead of it could outlive its history.
-    async fn confirm(&self, caller: &Caller, clock: &Clock, changed: Position) -> Result<()> {
+    async fn confirm(&self, caller: &Caller, clock: &Clock, moment: Moment) -> Result<()> {
         let organization = caller.organization();
-        if changed.revision > organization.head().revision {
+        if moment.head != organization.head() {
             self.0.tailer.catch_up(organization).await?;
         }
-        if changed.revision > organization.head().revision {
-            return Err(Error::unavailable(
-                "DATABASE_UNAVAILABLE",
-                "the registry's database was just restored; try again",
-            ));
+        if moment.head.revision > organization.head().revision {
+            return Err(restored());
         }
-        clock.confirm(changed);
+        clock.confirm(moment.changed);
         Ok(())
     }
 
@@ -133,8 +126,8 @@ impl Registry {
         let held = redis.get(key).await.and_then(|bytes| serde_json::from_slice::<Loaded>(&bytes).ok());
         let Some(loaded) = held else { return Ok(None) };
         if clock.confirmed().is_none() {
-            self.confirm(caller, clock, self.store().last_change(key.organization, &key.target.name).await?)
-                .await?;
+            let moment = self.store().moment(key.organization, &key.target.name).await?;
+            self.confirm(caller, clock, moment.ok_or_else(crate::auth::refused)?).await?;
         }
         Ok((clock.confirmed() == Some(loaded.changed)).then_some(loaded))
     }
@@ -147,6 +140,10 @@ fn entry(key: &Key, clock: Arc<Clock>, loaded: Loaded) -> Entry {
         Outcome::NoVersion(labels) => Err(no_version(&key.target, &labels)),
     };
     Entry { clock, changed: loaded.changed, outcome }
+}
+
+pub(super) fn restored() -> Error {
+    Error::unavailable("DATABASE_UNAVAILABLE", "the registry's database was just restored; try again")
 }
 
 pub(crate) fn no_prompt(name: &PromptName) -> Error {

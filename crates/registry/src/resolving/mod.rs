@@ -14,6 +14,7 @@ use uuid::Uuid;
 
 pub(crate) use self::load::{no_prompt, no_version};
 use crate::cache::{Entry, Location};
+use crate::feed::Progress;
 use crate::redis::Key;
 use crate::{Caller, Registry};
 
@@ -70,13 +71,16 @@ impl Registry {
         let key =
             Key { organization: tenant.organization, project: tenant.project, target: target.clone(), raw };
         // In this order: an entry that is current after the head was read was current at that head.
-        let head = caller.organization().head();
+        let Progress { head, resets } = caller.organization().now();
         if let Some(entry) = self.0.cache.answers.get(&key).filter(|entry| entry.is_current()) {
             self.0.metrics.memory.hit.inc();
             return answer(&entry, head, !self.is_in_touch());
         }
         self.0.metrics.memory.miss.inc();
         let entry = Box::pin(self.load_shared(caller, &key)).await?;
+        if caller.organization().now().resets != resets {
+            return Err(load::restored());
+        }
         answer(&entry, head, false)
     }
 
