@@ -6,6 +6,7 @@ use serde_json::json;
 use tonic::Code;
 
 use crate::operations::metric;
+use crate::operations::overload::Blockade;
 use crate::rpc::{Rpc, include};
 
 const HITS: &str = r#"prompt_cache_hit_total{tier="memory"}"#;
@@ -56,13 +57,7 @@ async fn a_hit_needs_no_table_and_concurrent_misses_make_one_load() {
     api.text("hot").await;
     api.text(&id).await;
 
-    // Every read of a prompt, and the lookup of a key, now waits.
-    let (locker, observer) = (server.database().connect().await, server.database().connect().await);
-    locker.batch_execute("BEGIN; LOCK prompts, versions, names").await.unwrap();
-    let waiting = async || {
-        let sql = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
-        observer.query_one_scalar::<i64, _>(sql, &[]).await.unwrap()
-    };
+    let blockade = Blockade::of(&server, "prompts, versions, names").await;
     assert_eq!((api.text("hot").await, api.text(&id).await), ("hot".into(), "hot".into()));
 
     let misses = r#"prompt_cache_miss_total{tier="memory"}"#;
@@ -70,9 +65,9 @@ async fn a_hit_needs_no_table_and_concurrent_misses_make_one_load() {
     let (texts, ()) = tokio::join!(join_all((0..30).map(|_| api.text("cold"))), async {
         eventually("every reader has missed", async || metric(&mut server, misses).await == before + 30.0)
             .await;
-        eventually("a load waits", async || waiting().await > 0).await;
-        assert_eq!(waiting().await, 1);
-        locker.batch_execute("COMMIT").await.unwrap();
+        eventually("a load waits", async || blockade.waiting().await > 0).await;
+        assert_eq!(blockade.waiting().await, 1);
+        blockade.lift().await;
     });
     assert_eq!(texts, vec!["cold"; 30]);
 }

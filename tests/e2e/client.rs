@@ -4,7 +4,7 @@ mod both_caches;
 mod experiments;
 mod outages;
 mod recording;
-mod tls;
+pub(crate) mod tls;
 
 use cuebook_client::{Arguments, Change, Changes, Client, ErrorKind, EventType};
 use cuebook_proto::v1;

@@ -56,7 +56,7 @@ pub(crate) async fn run(command: Command) -> Result<()> {
 
 async fn run_replica(serve: Serve) -> Result<()> {
     let mut problems = Problems::default();
-    problems.check("CUEBOOK_LOG", serve.logging.init("info,refinery_core=warn"));
+    problems.check("CUEBOOK_LOG", serve.logging.init("info,deadpool=error"));
     let database = serve.database.check(&mut problems);
     let key = problems.secret("CUEBOOK_BOOTSTRAP_KEY", &serve.bootstrap_key, &serve.bootstrap_key_file);
     problems.check("CUEBOOK_BOOTSTRAP_KEY", key.as_deref().map(check_bootstrap_key).transpose());
@@ -71,5 +71,6 @@ async fn run_replica(serve: Serve) -> Result<()> {
     output::line(format_args!("listening on {}", running.url()))?;
     stop.await;
     running.shutdown().await;
+    crate::logging::traces::flush().await;
     Ok(())
 }

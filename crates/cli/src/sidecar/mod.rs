@@ -44,6 +44,7 @@ pub(crate) async fn run(Command::Sidecar(flags): Command) -> Result<()> {
     draining.cancel();
     server.await?;
     sidecar.close().await;
+    crate::logging::traces::flush().await;
     result
 }
 

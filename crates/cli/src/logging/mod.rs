@@ -1,7 +1,11 @@
 //! Logs of the commands that keep running. They go to standard error.
 
+pub(crate) mod traces;
+
 use anyhow::Result;
 use clap::{Args, ValueEnum};
+use tracing::Level;
+use tracing_subscriber::filter::{FilterExt, filter_fn};
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, Layer, Registry};
@@ -26,16 +30,19 @@ enum LogFormat {
 }
 
 impl Logging {
-    /// Starts logging, at the level `default` unless the user chose another.
+    /// Starts logging and tracing. Logs are at the level `default` unless the user chose another.
     pub(crate) fn init(&self, default: &str) -> Result<()> {
-        Ok(tracing_subscriber::registry().with(self.layer(default)?).try_init()?)
+        Ok(tracing_subscriber::registry().with(self.layer(default)?).with(traces::layer()?).try_init()?)
     }
 
-    /// The log's layer with its own filter, for a subscriber that has other layers too.
-    pub(crate) fn layer(&self, default: &str) -> Result<Box<dyn Layer<Registry> + Send + Sync>> {
+    fn layer(&self, default: &str) -> Result<Box<dyn Layer<Registry> + Send + Sync>> {
         let directives = self.log.as_deref().filter(|log| !log.is_empty()).unwrap_or(default);
         let filter = EnvFilter::try_new(directives)
             .map_err(|error| Exit::Invalid.because(format!("CUEBOOK_LOG is not a filter: {error}")))?;
+        // Below that, libraries log queries' parameters and requests' headers, which hold prompts and keys.
+        let filter = filter.and(filter_fn(|metadata| {
+            metadata.target().starts_with("cuebook") || *metadata.level() <= Level::WARN
+        }));
         let in_colour = anstream::AutoStream::choice(&std::io::stderr()) != anstream::ColorChoice::Never;
         // Reporting a failed write would panic once standard error is closed.
         let layer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);

@@ -1,0 +1,103 @@
+//! Deadlines, and the limits on requests, streams and wrong keys.
+
+use std::time::Duration;
+
+use cuebook_proto::v1;
+use cuebook_tests::{Server, eventually, reason};
+use futures_util::future::join_all;
+use serde_json::json;
+use tokio_postgres::Client;
+use tonic::Code;
+
+use crate::rpc::Rpc;
+
+/// Holds a lock on a table, so that whatever reads it waits.
+pub(crate) struct Blockade {
+    holder: Client,
+    observer: Client,
+}
+
+impl Blockade {
+    pub(crate) async fn of(server: &Server, tables: &str) -> Self {
+        let (holder, observer) = (server.database().connect().await, server.database().connect().await);
+        holder.batch_execute(&format!("BEGIN; LOCK {tables}")).await.unwrap();
+        Self { holder, observer }
+    }
+
+    /// How many of the server's connections wait.
+    pub(crate) async fn waiting(&self) -> i64 {
+        let sql = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
+        self.observer.query_one_scalar(sql, &[]).await.unwrap()
+    }
+
+    pub(crate) async fn lift(&self) {
+        self.holder.batch_execute("COMMIT").await.unwrap();
+    }
+}
+
+#[tokio::test]
+async fn requests_past_the_limit_in_flight_are_refused_while_the_others_wait() {
+    let server = Server::builder().env("CUEBOOK_MAX_IN_FLIGHT", 2).start().await;
+    let api = server.api();
+    let _streams_do_not_count = [api.watch(None).await, api.watch(None).await];
+    let blockade = Blockade::of(&server, "prompts").await;
+    tokio::join!(join_all([0, 1].map(|_| api.ok("ListPrompts", json!({})))), async {
+        eventually("both wait", async || blockade.waiting().await == 2).await;
+        api.refused("ListPrompts", json!({}), Code::ResourceExhausted, "OVERLOADED").await;
+        blockade.lift().await;
+    });
+    api.ok("ListPrompts", json!({})).await;
+}
+
+#[tokio::test]
+async fn a_key_gets_a_stream_back_when_it_closes_one() {
+    let server = Server::builder().env("CUEBOOK_MAX_STREAMS_PER_KEY", 1).start().await;
+    let api = server.api();
+    let first = api.watch(None).await;
+    assert_eq!(
+        reason(&api.in_project("default").try_watch(Default::default()).await.unwrap_err()),
+        "TOO_MANY_STREAMS"
+    );
+    api.new_key("another", v1::Role::Reader).await.watch(None).await;
+    drop(first);
+    eventually("the stream is free", async || api.try_watch(Default::default()).await.is_ok()).await;
+}
+
+#[tokio::test]
+async fn a_flood_of_wrong_keys_leaves_the_pool_to_right_ones() {
+    let server = Server::builder().env("CUEBOOK_POOL_SIZE", 3).start().await;
+    let api = server.api();
+    api.create("p", "text", &["production"]).await;
+    let blockade = Blockade::of(&server, "api_keys").await;
+    let wrong: Vec<_> = (0..50).map(|i| api.with_key(&format!("wrong-{i}"))).collect();
+    let (refusals, ()) = tokio::join!(join_all(wrong.iter().map(|api| api.resolve("p"))), async {
+        eventually("their lookups wait", async || blockade.waiting().await >= 2).await;
+        assert_eq!(api.text("p").await, "text");
+        blockade.lift().await;
+    });
+    assert!(refusals.iter().all(|result| matches!(
+        result.as_ref().unwrap_err().code(),
+        Code::Unauthenticated | Code::Unavailable
+    )));
+}
+
+#[tokio::test]
+async fn a_write_whose_deadline_passes_is_answered_and_still_ends_whole() {
+    let server = Server::start().await;
+    let api = server.api();
+    api.create("p", "one", &[]).await;
+    let blockade = Blockade::of(&server, "labels").await;
+    let message = v1::UpdateLabelsRequest {
+        name: "p".into(),
+        version: 1,
+        add: vec!["production".into()],
+        ..Default::default()
+    };
+    let mut request = tonic::Request::new(message);
+    request.set_timeout(Duration::from_secs(1));
+    let code = api.authoring().update_labels(request).await.unwrap_err().code();
+    // tonic's client keeps the deadline too, and calls it a cancellation when it is the first to notice.
+    assert!(matches!(code, Code::DeadlineExceeded | Code::Cancelled), "{code}");
+    blockade.lift().await;
+    eventually("the write ends", async || api.resolve("p").await.is_ok()).await;
+}
