@@ -33,6 +33,7 @@ fn main() -> Result<()> {
         .out_dir(servers)
         .codec_path("crate::codec::ServerCodec")
         .extern_path(".cuebook.v1", "crate::v1")
+        .extern_path(".cuebook.v1.BatchResolveResponse", "crate::encoded::BatchReply")
         .extern_path(".cuebook.v1.ResolveResponse", "crate::encoded::ResolveReply")
         .compile_fds(compiler.file_descriptor_set())?;
     Ok(())

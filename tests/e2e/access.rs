@@ -236,11 +236,12 @@ async fn a_deleted_project_takes_its_keys_along_and_its_name_starts_afresh() {
     let server = Server::start().await;
     let project = server.api().new_project("short-lived").await;
     let key = project.new_key("k", Role::Writer).await;
-    key.create("p", "", &[]).await;
+    key.create("p", "its last words", &[]).await;
     let name = json!({"name": "short-lived"});
     server.api().refused("DeleteProject", name.clone(), Code::FailedPrecondition, "PROJECT_NOT_EMPTY").await;
     key.ok("DeletePrompt", json!({"name": "p"})).await;
     server.api().ok("DeleteProject", name).await;
+    assert!(!server.database().dump().await.contains("its last words"));
 
     key.refused("ListPrompts", json!({}), Code::Unauthenticated, "KEY_INVALID").await;
     project.refused("ListPrompts", json!({}), Code::NotFound, "PROJECT_NOT_FOUND").await;

@@ -194,3 +194,24 @@ async fn two_label_moves_that_together_make_a_cycle_never_both_succeed() {
         here.label("b", 1, "production").await;
     }
 }
+
+#[tokio::test]
+async fn a_variable_that_spans_an_include_or_is_only_declared_counts_like_any_other() {
+    let server = Server::start().await;
+    let api = server.api();
+    api.create("word", "history", &[]).await;
+    api.ok("CreateVersion", json!({"name": "declares", "text": "", "inputs": [{"name": "history"}]})).await;
+    let spanning = |name: &str, suffix: usize| format!("{{{{{}{}}}}}", include(name), "x".repeat(suffix));
+    for content in [spanning("word@1", 0), include("declares@1")] {
+        let chat = json!({"name": "chat", "chat": {"messages": [{"role": "user", "content": content}, {"placeholder": "history"}]}});
+        api.refused("CreateVersion", chat, FailedPrecondition, "PLACEHOLDER_CLASH").await;
+    }
+    assert_eq!(
+        api.try_create("fine", &spanning("word@1", 1), &[]).await.map(drop).map_err(|status| status.code()),
+        Ok(())
+    );
+
+    api.create("long", &"a".repeat(100_000), &[]).await;
+    let text: String = (0..19).map(|suffix| spanning("long@1", suffix)).collect();
+    assert_eq!(reason(&api.try_create("big", &text, &[]).await.unwrap_err()), "COMPOSED_TOO_LARGE");
+}

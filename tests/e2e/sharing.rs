@@ -136,6 +136,7 @@ async fn only_an_admin_puts_a_protected_label_on_a_version_or_takes_it_off_by_an
         ("Rollback", json!({"name": "p", "version": 2, "labels": ["production"]})),
         ("DeleteVersion", json!({"name": "p", "version": 1, "force": true})),
         ("DeletePrompt", json!({"name": "p", "force": true})),
+        ("SetScope", scope("p", true)),
     ] {
         writer.refused(rpc, request.clone(), PermissionDenied, "LABEL_PROTECTED").await;
         request["validate_only"] = json!(true);
@@ -207,4 +208,19 @@ async fn a_purged_secret_is_nowhere_in_a_dump_of_the_database() {
     assert_eq!(api.ok("PurgeVersion", purge(3)).await["effects"]["event_count"], 0);
     api.refused("Undelete", purge(1), FailedPrecondition, "VERSION_PURGED").await;
     assert!(!server.logs().contains(SECRET));
+}
+
+#[tokio::test]
+async fn a_deleted_prompt_can_be_listed_and_purged_by_its_etag_after_a_sibling_has_shared_its_name() {
+    let server = Server::start().await;
+    let (mine, sibling) = (server.api(), server.api().new_project("sibling").await);
+    mine.create("p", "mine", &[]).await;
+    let etag = mine.ok("DeletePrompt", json!({"name": "p"})).await["prompt"]["etag"].take();
+    mine.ok("Undelete", json!({"name": "p", "etag": etag, "validate_only": true})).await;
+    sibling.ok("CreateVersion", json!({"name": "p", "text": "theirs", "scope": "SCOPE_ORGANIZATION"})).await;
+
+    let versions = mine.all("ListVersions", json!({"name": "p", "show_deleted": true}), "versions").await;
+    assert_eq!(pluck(&versions, "text"), json!(["mine"]));
+    mine.ok("PurgeVersion", json!({"name": "p", "version": 1, "etag": etag})).await;
+    assert_eq!(mine.resolve("p@1").await.unwrap().prompt.unwrap().etag, "");
 }

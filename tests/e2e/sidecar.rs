@@ -130,3 +130,18 @@ async fn with_nothing_to_serve_it_is_not_ready_until_the_registry_is_up() {
     until_out_of_touch(&sidecar).await;
     assert!(sidecar.is_ready().await && sidecar.api().resolve("p").await.unwrap().stale);
 }
+
+#[tokio::test]
+async fn many_labels_on_one_large_version_do_not_crowd_other_prompts_out() {
+    let mut server = Server::start().await;
+    let api = server.api();
+    let labels: Vec<_> = (0..40).map(|i| format!("l{i}")).collect();
+    api.create("large", &"x".repeat(100_000), &Vec::from_iter(labels.iter().map(String::as_str))).await;
+    api.create("small", "hi", &["production"]).await;
+    let sidecar = Sidecar::builder(&api).env("CUEBOOK_CACHE_BYTES", "8MiB").start().await;
+    server.kill();
+    assert_eq!(sidecar.api().text("small").await, "hi");
+    for label in labels {
+        assert_eq!(sidecar.api().text(&format!("large@{label}")).await.len(), 100_000);
+    }
+}

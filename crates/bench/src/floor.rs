@@ -5,7 +5,7 @@ use std::process::Command;
 
 use axum::response::IntoResponse;
 use bytes::Bytes;
-use cuebook_proto::encoded::ResolveReply;
+use cuebook_proto::encoded::{BatchReply, ResolveReply};
 use cuebook_proto::servers::resolver_service_server::{ResolverService, ResolverServiceServer};
 use cuebook_proto::v1;
 use cuebook_tests::Process;
@@ -59,7 +59,7 @@ impl ResolverService for Constant {
     async fn batch_resolve(
         &self,
         _: Request<v1::BatchResolveRequest>,
-    ) -> Result<Response<v1::BatchResolveResponse>, Status> {
+    ) -> Result<Response<BatchReply>, Status> {
         Err(Status::not_found("the floor only resolves"))
     }
 

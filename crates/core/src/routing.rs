@@ -30,6 +30,11 @@ pub struct Assignment {
     pub version: VersionNumber,
 }
 
+/// Whatever subject gets an arm must be one that its calls can be recorded under.
+pub fn check_subject(subject: &str) -> crate::Result<()> {
+    crate::text::check_prose("subject", subject, 1024)
+}
+
 impl Routing {
     /// The subject's arm, or None once the experiment has ended.
     ///

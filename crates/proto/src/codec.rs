@@ -17,7 +17,7 @@ use crate::status::to_status;
 
 /// The most strings and nested messages in one request. An empty one takes two bytes on the wire and
 /// hundreds in memory, and the API's own limits are checked only after decoding.
-const MAX_ITEMS: usize = 250_000;
+pub const MAX_ITEMS: usize = 250_000;
 
 /// For each message's name, the message type of each of its fields that has one.
 type Shapes = HashMap<String, HashMap<u32, String>>;
@@ -42,7 +42,13 @@ static SHAPES: LazyLock<Shapes> = LazyLock::new(|| {
 });
 
 /// Counts the items in an encoded message, and stops at bytes that decoding will refuse anyway.
-fn count_items(shape: &HashMap<u32, String>, mut bytes: &[u8], count: &mut usize) -> Option<()> {
+/// `inside` gives the shape of a field that holds a message.
+fn count_items<S: Copy>(
+    mut bytes: &[u8],
+    shape: S,
+    inside: fn(S, u32) -> Option<S>,
+    count: &mut usize,
+) -> Option<()> {
     while !bytes.is_empty() && *count <= MAX_ITEMS {
         let (tag, wire_type) = decode_key(&mut bytes).ok()?;
         if wire_type != WireType::LengthDelimited {
@@ -52,12 +58,28 @@ fn count_items(shape: &HashMap<u32, String>, mut bytes: &[u8], count: &mut usize
         let length = decode_varint(&mut bytes).ok()?.try_into().ok()?;
         let item = bytes.split_off(..length)?;
         *count += 1;
-        // No message of the API holds its own type, so this goes no deeper than the API does.
-        if let Some(shape) = shape.get(&tag).and_then(|name| SHAPES.get(name)) {
-            count_items(shape, item, count)?;
+        // No shape holds itself, so this goes no deeper than the API does.
+        if let Some(shape) = inside(shape, tag) {
+            count_items(item, shape, inside, count)?;
         }
     }
     Some(())
+}
+
+fn refuse_many<S: Copy>(bytes: &[u8], shape: S, inside: fn(S, u32) -> Option<S>) -> Result<(), Error> {
+    let mut count = 0;
+    count_items(bytes, shape, inside, &mut count);
+    if count > MAX_ITEMS {
+        let message =
+            format!("the request has too many strings and nested messages; the limit is {MAX_ITEMS}");
+        return Err(Error::new(ErrorKind::InvalidArgument, "LIMIT_EXCEEDED", message));
+    }
+    Ok(())
+}
+
+/// Holds another API's message to the same limit, looking into the fields along `path`.
+pub fn refuse_flood(bytes: &[u8], path: &[u32]) -> Result<(), Error> {
+    refuse_many(bytes, path, |path, tag| path.strip_prefix(&[tag]))
 }
 
 fn decode<U: Message + Name + Default>(mut buffer: impl Buf) -> Result<U, Error> {
@@ -65,18 +87,13 @@ fn decode<U: Message + Name + Default>(mut buffer: impl Buf) -> Result<U, Error>
     if buffer.remaining() <= 2 * MAX_ITEMS {
         return U::decode(buffer).map_err(undecodable);
     }
-    let (bytes, mut count) = (buffer.copy_to_bytes(buffer.remaining()), 0);
-    count_items(&SHAPES[&format!(".{}", U::full_name())], &bytes, &mut count);
-    if count > MAX_ITEMS {
-        let message =
-            format!("the request has too many strings and nested messages; the limit is {MAX_ITEMS}");
-        return Err(Error::new(ErrorKind::InvalidArgument, "LIMIT_EXCEEDED", message));
-    }
+    let bytes = buffer.copy_to_bytes(buffer.remaining());
+    refuse_many(&bytes, &SHAPES[&format!(".{}", U::full_name())], |shape, tag| SHAPES.get(shape.get(&tag)?))?;
     U::decode(bytes).map_err(undecodable)
 }
 
 /// Encodes replies of type `T`, and decodes requests of type `U`.
-pub(crate) struct ServerCodec<T, U>(PhantomData<fn(T) -> U>);
+pub struct ServerCodec<T, U>(PhantomData<fn(T) -> U>);
 
 impl<T, U> Default for ServerCodec<T, U> {
     fn default() -> Self {

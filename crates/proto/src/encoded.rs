@@ -38,3 +38,28 @@ impl Message for ResolveReply {
         *self = Self::default();
     }
 }
+
+/// On the wire this is a [`v1::BatchResolveResponse`].
+#[derive(Message)]
+pub struct BatchReply {
+    #[prost(message, repeated, tag = "1")]
+    pub results: Vec<BatchItem>,
+}
+
+/// On the wire this is a [`v1::BatchResolveResult`].
+#[derive(Message)]
+pub struct BatchItem {
+    #[prost(message, optional, tag = "1")]
+    response: Option<ResolveReply>,
+    #[prost(message, optional, tag = "2")]
+    error: Option<v1::ItemError>,
+}
+
+impl From<cuebook_core::Result<ResolveReply>> for BatchItem {
+    fn from(result: cuebook_core::Result<ResolveReply>) -> Self {
+        match result {
+            Ok(reply) => Self { response: Some(reply), error: None },
+            Err(error) => Self { response: None, error: Some(error.into()) },
+        }
+    }
+}

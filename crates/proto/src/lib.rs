@@ -2,7 +2,7 @@
 //!
 //! No rule lives here. A conversion only parses, and says which field was wrong.
 
-mod codec;
+pub mod codec;
 pub mod convert;
 pub mod encoded;
 pub mod status;

@@ -80,7 +80,11 @@ impl Registry {
         add: Vec<Label>,
         remove: Vec<Label>,
     ) -> Result<Project> {
-        Ok(self.write(caller, Protect { add, remove }, WriteOptions::default()).await?.value)
+        let project = self.write(caller, Protect { add, remove }, WriteOptions::default()).await?.value;
+        // This makes no event, so the log is its only record.
+        let labels = cuebook_core::text::some_of(&project.protected_labels, usize::MAX);
+        tracing::info!(by = %caller.key().id, project = %project.id, labels, "the protected labels were set");
+        Ok(project)
     }
 
     /// Makes a key of at most the caller's own role, and gives its secret.

@@ -78,7 +78,11 @@ impl Registry {
         let pager = page.open::<i32>(&(name, show_deleted))?;
         let own = caller.tenant().project;
         let tx = self.store().snapshot().await?;
-        let project = tx.prompt_named(caller.tenant(), name).await?.map_or(own, |prompt| prompt.project_id);
+        let project = match tx.prompt_named(caller.tenant(), name).await? {
+            // A project's own deleted versions come before a prompt that another has since shared under the name.
+            Some(prompt) if !show_deleted || tx.last_number(own, name).await? == 0 => prompt.project_id,
+            _ => own,
+        };
         let listed = tx
             .list_versions(project, name, show_deleted && project == own, pager.after, pager.limit())
             .await?;

@@ -9,13 +9,13 @@ use axum::extract::{Request, State};
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use cuebook_core::Result;
+use cuebook_proto::codec::ServerCodec;
 use cuebook_proto::status::to_status;
 use cuebook_proto::v1;
 use cuebook_server::source::PromptSource;
 use prost::Message;
 use tonic::codec::CompressionEncoding;
 use tonic::server::Grpc;
-use tonic_prost::ProstCodec;
 use uuid::Uuid;
 
 use crate::Sidecar;
@@ -40,9 +40,10 @@ async fn calls(State(sidecar): State<Arc<Sidecar>>, request: Request) -> Respons
 async fn scores(State(sidecar): State<Arc<Sidecar>>, request: Request) -> Response {
     let upstream = sidecar.cache.upstream();
     unary(&sidecar, request, |mut batch: v1::RecordScoresRequest| async move {
-        // Without an id, a version's score would count again if it had to be sent to a second replica.
+        // Without an id and a time, a version's score would count again if it had to be sent to a second replica.
         for score in batch.scores.iter_mut().filter(|score| score.call_id.is_empty() && score.id.is_empty()) {
             score.id = Uuid::now_v7().to_string();
+            score.time.get_or_insert_with(|| std::time::SystemTime::now().into());
         }
         upstream.record_scores(&batch).await
     })
@@ -51,7 +52,7 @@ async fn scores(State(sidecar): State<Arc<Sidecar>>, request: Request) -> Respon
 
 async fn unary<Q, R, F>(sidecar: &Sidecar, request: Request, forward: impl Fn(Q) -> F) -> Response
 where
-    Q: Message + Default + 'static,
+    Q: Message + prost::Name + Default + 'static,
     R: Message + 'static,
     F: Future<Output = Result<R>>,
 {
@@ -62,7 +63,7 @@ where
         let reply = forward(request.into_inner());
         async { reply.await.map(tonic::Response::new).map_err(to_status) }
     });
-    let mut grpc = Grpc::new(ProstCodec::<R, Q>::default())
+    let mut grpc = Grpc::new(ServerCodec::<R, Q>::default())
         .accept_compressed(CompressionEncoding::Gzip)
         .max_decoding_message_size(sidecar.limits().request_bytes);
     grpc.unary(service, request).await.into_response()

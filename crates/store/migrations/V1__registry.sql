@@ -100,6 +100,7 @@ CREATE TABLE versions (
     other_bytes integer NOT NULL,
     variables text[] NOT NULL,
     placeholders text[] NOT NULL,
+    open_variable boolean NOT NULL,
     author text NOT NULL,
     on_behalf_of text,
     commit_message text,

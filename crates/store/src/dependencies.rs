@@ -120,7 +120,8 @@ impl Transaction {
             ) AS protected_by
             FROM unnest($1::uuid[]) wanted (id)
             CROSS JOIN LATERAL (
-                SELECT id, prompt_id, project_id, name, number, own_bytes, inputs_bytes, other_bytes, variables, placeholders
+                SELECT id, prompt_id, project_id, name, number, own_bytes, inputs_bytes, other_bytes, variables, placeholders,
+                    open_variable
                 FROM versions WHERE id = wanted.id AND live OFFSET 0
             ) v
             CROSS JOIN LATERAL (
@@ -151,7 +152,8 @@ impl Transaction {
                     own_bytes: size("own_bytes"),
                     inputs_bytes: size("inputs_bytes"),
                     other_bytes: size("other_bytes"),
-                    variables: row.get("variables"),
+                    variables: row.get::<_, Vec<String>>("variables").into_iter().collect(),
+                    open_variable: row.get("open_variable"),
                     placeholders: row.get("placeholders"),
                 },
                 includes: Vec::new(),

@@ -90,12 +90,13 @@ impl Transaction {
         Ok(self.query_opt(sql, &[&organization, &name]).await?.map(|row| (row.get(0), row.get(1))))
     }
 
-    /// Retires a project and revokes its keys.
+    /// Retires a project, revokes its keys and purges its versions, which nothing could reach afterwards.
     pub async fn delete_project(&self, tenant: Tenant) -> Result<()> {
         let sql = "
             WITH keys AS (UPDATE api_keys SET revoked_at = now() WHERE project_id = $1 AND revoked_at IS NULL)
             UPDATE projects SET deleted_at = now() WHERE id = $1";
         self.execute(sql, &[&tenant.project]).await?;
+        self.purge(tenant.project, None, chrono::Utc::now()).await?;
         self.announce_access_change(tenant.organization).await
     }
 

@@ -1,6 +1,7 @@
 //! The read path: a version and all that it includes, from one snapshot, in one round trip.
 
 use std::collections::HashMap;
+use std::sync::LazyLock;
 
 use cuebook_core::compose::Included;
 use cuebook_core::feed::Position;
@@ -13,7 +14,7 @@ use uuid::Uuid;
 
 use crate::rows::{RowExt, selector_params};
 use crate::versions::{body_from, version_from};
-use crate::{Store, Tenant};
+use crate::{Store, Tenant, Transaction};
 
 /// When a name was read.
 #[derive(Clone, Copy)]
@@ -46,17 +47,10 @@ const MOMENT: &str = "
     ) n ON true
     WHERE o.id = $1";
 
-impl Store {
-    /// Reads a target and, unless `raw`, everything below it. None if the organization is gone.
-    pub async fn resolve(
-        &self,
-        tenant: Tenant,
-        target: &Target,
-        raw: bool,
-    ) -> Result<Option<(Moment, Found)>> {
-        // No name recurs below itself, so the row with the name that was asked for is the root.
-        let sql = format!(
-            r#"
+static RESOLVE: LazyLock<String> = LazyLock::new(|| {
+    // No name recurs below itself, so the row with the name that was asked for is the root.
+    format!(
+        r#"
             WITH RECURSIVE targets (name, label, number, prompt_id, version_id) AS (
                 SELECT $2::text COLLATE "C", $4::text COLLATE "C", $5::integer, b.* FROM bind($1, $3, $2, $4, $5) b
                 UNION
@@ -79,30 +73,59 @@ impl Store {
                 SELECT * FROM experiments
                 WHERE t.name = $2 AND prompt_id = t.prompt_id AND label = $4 AND project_id = $3 AND stopped_at IS NULL OFFSET 0
             ) x ON true"#
-        );
-        let name = target.name.as_str();
-        let (label, number) = selector_params(&target.selector);
-        let rows =
-            self.query(&sql, &[&tenant.organization, &name, &tenant.project, &label, &number, &raw]).await?;
-        let Some(first) = rows.first() else { return Ok(None) };
+    )
+});
 
-        let is_root = |row: &&Row| row.get::<_, Option<&str>>("target") == Some(name);
-        let is_bound = |row: &&Row| row.get::<_, Option<Uuid>>("id").is_some();
-        let found = match rows.iter().find(is_root) {
-            None => Found::NoPrompt,
-            Some(root) if !is_bound(&root) => Found::NoVersion(root.parsed_list("other_labels")?),
-            Some(root) => Found::Version {
-                version: Box::new(version_from(root)?),
-                included: rows
-                    .iter()
-                    .filter(|row| !is_root(row))
-                    .filter(is_bound)
-                    .map(included_from)
-                    .collect::<Result<_>>()?,
-                routing: routing_from(root)?,
-            },
-        };
-        Ok(Some((moment_from(first), found)))
+fn found_in(rows: &[Row], name: &str) -> Result<Option<(Moment, Found)>> {
+    let Some(first) = rows.first() else { return Ok(None) };
+
+    let is_root = |row: &&Row| row.get::<_, Option<&str>>("target") == Some(name);
+    let is_bound = |row: &&Row| row.get::<_, Option<Uuid>>("id").is_some();
+    let found = match rows.iter().find(is_root) {
+        None => Found::NoPrompt,
+        Some(root) if !is_bound(&root) => Found::NoVersion(root.parsed_list("other_labels")?),
+        Some(root) => Found::Version {
+            version: Box::new(version_from(root)?),
+            included: rows
+                .iter()
+                .filter(|row| !is_root(row))
+                .filter(is_bound)
+                .map(included_from)
+                .collect::<Result<_>>()?,
+            routing: routing_from(root)?,
+        },
+    };
+    Ok(Some((moment_from(first), found)))
+}
+
+impl Transaction {
+    /// What [`Store::resolve`] would find if this transaction were committed.
+    pub async fn resolve(&self, tenant: Tenant, target: &Target) -> Result<Option<(Moment, Found)>> {
+        let (name, (label, number)) = (target.name.as_str(), selector_params(&target.selector));
+        found_in(
+            &self
+                .query(&RESOLVE, &[&tenant.organization, &name, &tenant.project, &label, &number, &false])
+                .await?,
+            name,
+        )
+    }
+}
+
+impl Store {
+    /// Reads a target and, unless `raw`, everything below it. None if the organization is gone.
+    pub async fn resolve(
+        &self,
+        tenant: Tenant,
+        target: &Target,
+        raw: bool,
+    ) -> Result<Option<(Moment, Found)>> {
+        let (name, (label, number)) = (target.name.as_str(), selector_params(&target.selector));
+        found_in(
+            &self
+                .query(&RESOLVE, &[&tenant.organization, &name, &tenant.project, &label, &number, &raw])
+                .await?,
+            name,
+        )
     }
 
     /// None if the organization is gone.

@@ -2,6 +2,7 @@
 
 use chrono::{DateTime, Utc};
 use cuebook_core::compose::Summary;
+use cuebook_core::content::{Content, PromptType};
 use cuebook_core::definition::Definition;
 use cuebook_core::feed::Revision;
 use cuebook_core::include::Includes;
@@ -139,9 +140,9 @@ impl Transaction {
             INSERT INTO versions (id, prompt_id, project_id, name, number, schema_version, body, config, metadata,
                 search_text, reply_bytes, own_bytes, inputs_bytes, other_bytes, variables, placeholders,
                 author, on_behalf_of, commit_message, rolled_back_from,
-                created_at, updated_at, deleted_at, deleted_revision, purged_at)
+                created_at, updated_at, deleted_at, deleted_revision, purged_at, open_variable)
             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20,
-                $21, $22, $23, $24, $25)";
+                $21, $22, $23, $24, $25, $31)";
         let definition = &version.definition;
         let includes = Includes::of(&definition.content);
         let summary = Summary::of(definition, &includes);
@@ -165,7 +166,7 @@ impl Transaction {
                 &int(summary.own_bytes),
                 &int(summary.inputs_bytes),
                 &int(summary.other_bytes),
-                &summary.variables,
+                &Vec::from_iter(&summary.variables),
                 &summary.placeholders,
                 &version.author.key_name,
                 &version.author.on_behalf_of,
@@ -181,6 +182,7 @@ impl Transaction {
                 &labels,
                 &numbers,
                 &Vec::from_iter(includes.targets.values().copied().map(int)),
+                &summary.open_variable,
             ],
         )
         .await
@@ -194,13 +196,18 @@ impl Transaction {
         self.execute(sql, &[&ids, &time, &revision]).await.map(drop)
     }
 
-    /// Overwrites all that an author wrote in a deleted version, and all that was derived from it.
-    pub async fn purge_version(&self, id: Uuid, blank: &Definition, time: DateTime<Utc>) -> Result<()> {
-        let sql = "
-            UPDATE versions SET body = $2, config = '{}', metadata = '{}', commit_message = NULL, search_text = '',
-                variables = '{}', placeholders = '{}', purged_at = $3
-            WHERE id = $1";
-        self.execute(sql, &[&id, &body_of(blank), &time]).await.map(drop)
+    /// Overwrites all that an author wrote, and all that was derived from it, in one deleted version of a
+    /// project or in all of them.
+    pub async fn purge(&self, project: Uuid, only: Option<Uuid>, time: DateTime<Utc>) -> Result<()> {
+        let which = if only.is_some() { "v.id = $2" } else { "$2::uuid IS NULL" };
+        let sql = format!(
+            "UPDATE versions v SET body = CASE p.type WHEN 'text' THEN $4 ELSE $5 END, config = '{{}}', metadata = '{{}}',
+                 commit_message = NULL, search_text = '', variables = '{{}}', placeholders = '{{}}', purged_at = $3
+             FROM prompts p WHERE p.id = v.prompt_id AND v.project_id = $1 AND {which} AND v.purged_at IS NULL"
+        );
+        let [text, chat] =
+            [PromptType::Text, PromptType::Chat].map(|kind| body_of(&Definition::new(Content::empty(kind))));
+        self.execute(&sql, &[&project, &only, &time, &text, &chat]).await.map(drop)
     }
 
     /// The unpurged versions that rollbacks tie to this one, in either direction and at any remove.

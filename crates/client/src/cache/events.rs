@@ -167,11 +167,11 @@ impl State {
         for (name, slot) in &mut self.slots {
             for entry in &mut slot.entries {
                 change(entry);
-                self.weight += entry.weight();
                 if !entry.current && entry.is_in_use() {
                     self.wanted.insert(key(name, entry));
                 }
             }
+            self.weight += slot.weight();
         }
     }
 }

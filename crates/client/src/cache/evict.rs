@@ -48,6 +48,7 @@ impl State {
         for slot in self.slots.values_mut() {
             let arms: HashSet<_> =
                 slot.entries.iter().filter(|entry| entry.pinned).flat_map(Entry::arms).collect();
+            let others = self.weight - slot.weight();
             slot.entries.retain(|entry| {
                 let is_arm = entry.selector.version().is_some_and(|number| arms.contains(&number));
                 let worth = match entry.prompt() {
@@ -61,10 +62,12 @@ impl State {
                 };
                 let goes = worth <= most && self.weight > low_water;
                 if goes {
-                    self.weight -= entry.weight();
+                    self.weight = self.weight.saturating_sub(entry.weight());
                 }
                 !goes
             });
+            // What went may have shared its copy with what stays.
+            self.weight = others + slot.weight();
         }
     }
 

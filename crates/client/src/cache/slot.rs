@@ -63,6 +63,8 @@ pub(super) struct Failure {
     pub(super) slow: bool,
 }
 
+const ENTRY_BYTES: usize = 1024;
+
 #[derive(Debug)]
 pub(super) struct Entry {
     pub(super) selector: Selector,
@@ -104,8 +106,7 @@ impl Entry {
     }
 
     pub(super) fn weight(&self) -> usize {
-        const FIXED: usize = 1024;
-        FIXED + self.reply.as_ref().map_or(0, |reply| reply.weight)
+        ENTRY_BYTES + self.reply.as_ref().map_or(0, |reply| reply.weight)
     }
 }
 
@@ -188,7 +189,12 @@ impl Slot {
         self.hold(key, reply, current);
     }
 
+    /// A copy that several entries share is counted once.
     pub(super) fn weight(&self) -> usize {
-        self.entries.iter().map(Entry::weight).sum()
+        let mut counted = std::collections::HashSet::new();
+        let is_shared =
+            |entry: &Entry| entry.prompt().is_some_and(|prompt| !counted.insert(Arc::as_ptr(prompt)));
+        let weigh = |(entry, is_shared): (&Entry, bool)| if is_shared { ENTRY_BYTES } else { entry.weight() };
+        self.entries.iter().zip(self.entries.iter().map(is_shared)).map(weigh).sum()
     }
 }

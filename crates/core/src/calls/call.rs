@@ -5,7 +5,7 @@ use serde::Serialize;
 use uuid::Uuid;
 
 use super::{Sample, Score, WindowRequest};
-use crate::text::{check_line, check_prose};
+use crate::text::check_line;
 use crate::{Error, PromptName, PromptRef, Result, Selector, VersionNumber};
 
 /// How far ahead of our clock a record may be dated.
@@ -13,7 +13,7 @@ pub const MAX_LEAD: TimeDelta = TimeDelta::hours(1);
 
 pub(super) const MAX_ID_CHARS: usize = 128;
 pub(super) const MAX_MODEL_CHARS: usize = 255;
-const MAX_SUBJECT_CHARS: usize = 1024;
+
 // Far above anything real, and low enough that no sum or square overflows.
 const MAX_LATENCY_MS: f64 = 1e10;
 const MAX_COST_USD: f64 = 1e9;
@@ -108,7 +108,7 @@ impl NewCall {
         for (field, text, most) in names {
             text.as_deref().map_or(Ok(()), |text| check_line(field, text, most))?;
         }
-        check_prose("subject", facts.subject.as_deref().unwrap_or_default(), MAX_SUBJECT_CHARS)?;
+        crate::routing::check_subject(facts.subject.as_deref().unwrap_or_default())?;
         facts.usage.check()
     }
 

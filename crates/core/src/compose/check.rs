@@ -9,8 +9,9 @@ use uuid::Uuid;
 use super::Graph;
 use crate::content::PromptType;
 use crate::definition::Definition;
-use crate::include::Includes;
+use crate::include::{self, Includes};
 use crate::limits::{MAX_CHAIN, MAX_REPLY_BYTES};
+use crate::prompt::PromptVersion;
 use crate::reference::Target;
 use crate::text::quote;
 use crate::{Limits, PromptName, VersionNumber};
@@ -24,8 +25,11 @@ pub struct Summary {
     pub inputs_bytes: usize,
     /// The size of everything in the definition but the content and the inputs.
     pub other_bytes: usize,
-    pub variables: Vec<String>,
+    /// Its variables and its declared inputs.
+    pub variables: HashSet<String>,
     pub placeholders: Vec<String>,
+    /// A variable may begin here and end in an included or including text, so the lists above may lack one.
+    pub open_variable: bool,
 }
 
 impl Summary {
@@ -35,10 +39,25 @@ impl Summary {
             own_bytes: content_bytes - includes.tag_bytes,
             inputs_bytes,
             other_bytes: definition.size() - content_bytes - inputs_bytes,
-            variables: definition.variables().into_iter().map(String::from).collect(),
+            variables: (definition.variables().into_iter().map(String::from))
+                .chain(definition.contract.inputs.iter().map(|input| input.name.clone()))
+                .collect(),
+            open_variable: definition.content.texts().into_iter().any(|text| {
+                let joins = include::scan(text).map(|tag| tag.span).chain([text.len()..text.len()]);
+                joins
+                    .scan(0, |from, tag| Some(&text[std::mem::replace(from, tag.end)..tag.start]))
+                    .any(ends_in_open_variable)
+            }),
             placeholders: definition.content.placeholders().map(String::from).collect(),
         }
     }
+}
+
+fn ends_in_open_variable(text: &str) -> bool {
+    let Some((before, rest)) = text.rsplit_once('{') else { return false };
+    let could_be_inside = |c: char| !c.is_ascii_punctuation() || matches!(c, '_' | '.' | '-');
+    rest.is_empty()
+        || (before.ends_with('{') && rest.strip_suffix('}').unwrap_or(rest).chars().all(could_be_inside))
 }
 
 /// A live version without its text, and what its tags point at now.
@@ -53,6 +72,19 @@ pub struct Outline {
     pub includes: Vec<(Target, usize, Option<Uuid>)>,
 }
 
+impl Outline {
+    fn listed(&self) -> usize {
+        // A reply lists a variable twice, once as an input.
+        let variables: usize = self.summary.variables.iter().map(|name| 2 * name.len() + 16).sum();
+        variables + self.summary.inputs_bytes + Graph::node_size(&self.name, self.includes.len())
+    }
+
+    fn stored_beside_text(&self) -> usize {
+        let tags = self.includes.iter().map(|(target, count, _)| count * (target.name.as_str().len() + 48));
+        self.summary.other_bytes + tags.sum::<usize>()
+    }
+}
+
 /// Why a version does not resolve.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Problem {
@@ -63,6 +95,7 @@ pub enum Problem {
     TooDeep,
     TooLarge { bytes: usize, limit: usize },
     ReplyTooLarge,
+    PartsTooLarge,
     Clash(String),
 }
 
@@ -75,7 +108,7 @@ impl Problem {
             Self::NotShared(_) => "INCLUDE_NOT_SHARED",
             Self::Cycle(_) => "INCLUDE_CYCLE",
             Self::TooDeep => "INCLUDE_TOO_DEEP",
-            Self::TooLarge { .. } | Self::ReplyTooLarge => "COMPOSED_TOO_LARGE",
+            Self::TooLarge { .. } | Self::ReplyTooLarge | Self::PartsTooLarge => "COMPOSED_TOO_LARGE",
             Self::Clash(_) => "PLACEHOLDER_CLASH",
         }
     }
@@ -102,13 +135,38 @@ impl fmt::Display for Problem {
                 f,
                 "its composed text, inputs and graph would not fit the limit of {MAX_REPLY_BYTES} bytes in a reply"
             ),
+            Self::PartsTooLarge => write!(
+                f,
+                "the versions that it includes would together be past the limit of {MAX_PARTS_BYTES} bytes"
+            ),
             Self::Clash(name) => write!(f, "{} would be both a placeholder and a variable", quote(name)),
         }
     }
 }
 
+/// What a reply sets aside for tags, labels and the like.
+const REST_OF_REPLY: usize = 256 * 1024;
+
+/// A read loads each included version whole, its examples and settings too.
+const MAX_PARTS_BYTES: usize = 32 * 1024 * 1024;
+
+/// Checks what [`Checker`] can't know where [`Summary::open_variable`] is set.
+pub fn check_composed(version: &PromptVersion, graph: &Graph) -> Result<(), Problem> {
+    let variables: HashSet<&str> = version.definition.variables().into_iter().collect();
+    if let Some(name) = version.definition.content.placeholders().find(|name| variables.contains(name)) {
+        return Err(Problem::Clash(name.into()));
+    }
+    if version.own_size() + graph.size() + REST_OF_REPLY > MAX_REPLY_BYTES {
+        Err(Problem::ReplyTooLarge)
+    } else {
+        Ok(())
+    }
+}
+
 /// What a version comes to once composed.
 struct Composed {
+    /// What this version alone adds to a reply beside its text: its inputs, variables and node of the graph.
+    listed: usize,
     depth: usize,
     bytes: usize,
     /// Every version below this one.
@@ -136,20 +194,16 @@ impl<'a> Checker<'a> {
         let below: Vec<&Outline> = composed.below.iter().map(|id| &outlines[id]).collect();
         let all = || std::iter::once(root).chain(below.iter().copied());
 
-        let variables: HashSet<&String> = all().flat_map(|outline| &outline.summary.variables).collect();
-        if let Some(name) = root.summary.placeholders.iter().find(|name| variables.contains(name)) {
+        let is_variable = |name: &&String| all().any(|outline| outline.summary.variables.contains(*name));
+        if let Some(name) = root.summary.placeholders.iter().find(is_variable) {
             return Err(Problem::Clash(name.clone()));
         }
-
-        // A reply lists a variable twice, once as an input. The rest is for tags, labels and the like.
-        const PER_VARIABLE: usize = 16;
-        const REST: usize = 256 * 1024;
-        let listed: usize = variables.iter().map(|name| 2 * name.len() + PER_VARIABLE).sum();
-        let per_version = |o: &Outline| o.summary.inputs_bytes + Graph::node_size(&o.name, o.includes.len());
-        let reply =
-            composed.bytes + root.summary.other_bytes + listed + all().map(per_version).sum::<usize>();
-        if reply + REST > MAX_REPLY_BYTES {
+        let listed = composed.listed + composed.below.iter().map(|id| self.sound[id].listed).sum::<usize>();
+        if composed.bytes + root.summary.other_bytes + listed + REST_OF_REPLY > MAX_REPLY_BYTES {
             return Err(Problem::ReplyTooLarge);
+        }
+        if below.iter().map(|outline| outline.stored_beside_text()).sum::<usize>() > MAX_PARTS_BYTES {
+            return Err(Problem::PartsTooLarge);
         }
         Ok(below.into_iter())
     }
@@ -160,7 +214,12 @@ impl<'a> Checker<'a> {
         }
         let outlines = self.outlines;
         let outline = &outlines[&id];
-        let mut composed = Composed { depth: 1, bytes: outline.summary.own_bytes, below: HashSet::new() };
+        let mut composed = Composed {
+            listed: outline.listed(),
+            depth: 1,
+            bytes: outline.summary.own_bytes,
+            below: HashSet::new(),
+        };
         path.push(&outline.name);
         for (target, count, child_id) in &outline.includes {
             if path.contains(&&target.name) {
@@ -231,6 +290,19 @@ mod tests {
     }
 
     #[test]
+    fn only_a_text_that_stops_inside_a_variable_is_open() {
+        assert!(["{", "a {{", "{{ na", "{{name }"].into_iter().all(ends_in_open_variable));
+        assert!(!["", "{{name}}", "{a", r#"{{"k":"#].into_iter().any(ends_in_open_variable));
+    }
+
+    #[test]
+    fn what_a_read_must_load_is_bounded_although_the_text_is_short() {
+        let mut outlines = chain(&["a", "b"], 1);
+        outlines.get_mut(&Uuid::from_u128(1)).unwrap().summary.other_bytes = MAX_PARTS_BYTES + 1;
+        assert_eq!(problem(&outlines), Some(Problem::PartsTooLarge));
+    }
+
+    #[test]
     fn a_chain_holds_five_prompts() {
         assert_eq!(problem(&chain(&["a", "b", "c", "d", "e"], 2)), None);
         assert_eq!(problem(&chain(&["a", "b", "c", "d", "e", "f"], 1)), Some(Problem::TooDeep));
@@ -251,7 +323,7 @@ mod tests {
     fn a_placeholder_clashes_with_an_included_variable() {
         let mut outlines = chain(&["a", "b", "c"], 1);
         outlines.get_mut(&Uuid::nil()).unwrap().summary.placeholders = vec!["x".into()];
-        outlines.get_mut(&Uuid::from_u128(2)).unwrap().summary.variables = vec!["x".into()];
+        outlines.get_mut(&Uuid::from_u128(2)).unwrap().summary.variables = ["x".into()].into();
         assert_eq!(problem(&outlines), Some(Problem::Clash("x".into())));
     }
 }

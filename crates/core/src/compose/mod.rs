@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-pub use self::check::{Checker, Outline, Problem, Summary};
+pub use self::check::{Checker, Outline, Problem, Summary, check_composed};
 use crate::content::Content;
 use crate::definition::Definition;
 use crate::limits::MAX_CHAIN;

@@ -90,7 +90,7 @@ impl Command for Undelete {
             write.own_prompt(&self.name).await?;
             return Err(Error::not_found("VERSION_NOT_FOUND", format!("{name} has no such deleted version")));
         }
-        let live = write.own_prompt_or_free(&self.name, &write.precondition).await?;
+        let live = write.own_prompt_or_free(&self.name, &Default::default()).await?;
         let version = highest(write, &versions).await?;
         let described = format!("version {} of {name}", version.number);
         if version.deleted_at.is_none() {
@@ -115,6 +115,7 @@ impl Command for Undelete {
             }
             None => write.prompt_of(&version).await?,
         };
+        write.require_precondition(&prompt)?;
         if prompt.deleted_at.is_some() && prompt.scope == Scope::Organization {
             write.refuse_shadowing(&self.name).await?;
         }

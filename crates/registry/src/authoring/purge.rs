@@ -1,10 +1,8 @@
 //! Erasing what a deleted version said, for when a secret was pasted into it.
 
 use cuebook_core::access::Role;
-use cuebook_core::content::Content;
-use cuebook_core::definition::Definition;
 use cuebook_core::feed::{Cause, EventType};
-use cuebook_core::prompt::PromptVersion;
+use cuebook_core::prompt::{Prompt, PromptVersion, Scope};
 use cuebook_core::text::quote;
 use cuebook_core::write::{WriteOptions, Written};
 use cuebook_core::{Error, PromptName, Result, VersionNumber};
@@ -70,10 +68,8 @@ impl Command for Purge {
             write.own_prompt(&self.name).await?;
             return Err(Error::not_found("VERSION_NOT_FOUND", format!("there is no {described}")));
         };
-        // The name may be another project's by now, which must not keep a secret from being erased.
-        if write.precondition != Default::default() {
-            write.own_prompt_or_free(&self.name, &write.precondition).await?;
-        }
+        let mut prompt = write.prompt_of(&version).await?;
+        write.require_precondition(&prompt)?;
         if version.deleted_at.is_none() {
             return Err(Error::precondition(
                 "VERSION_NOT_DELETED",
@@ -81,12 +77,15 @@ impl Command for Purge {
             ));
         }
         if version.purged_at.is_none() {
-            let mut prompt = write.prompt_of(&version).await?;
-            write
-                .tx
-                .purge_version(version.id, &Definition::new(Content::empty(prompt.prompt_type)), write.time)
-                .await?;
-            write.record(&prompt, Some((&version).into()), EventType::Updated, Cause::Purge);
+            write.tx.purge(version.project_id, Some(version.id), write.time).await?;
+            // The other projects saw a deleted prompt go, and hear no more of it.
+            let scope = if prompt.deleted_at.is_some() { Scope::Project } else { prompt.scope };
+            write.record(
+                &Prompt { scope, ..prompt.clone() },
+                Some((&version).into()),
+                EventType::Updated,
+                Cause::Purge,
+            );
             write.touch(&mut prompt).await?;
         }
         let rollback_copies = write.tx.rollback_copies(&version).await?;

@@ -29,14 +29,16 @@ impl Links {
             let since = earliest.entry(reference).or_insert(PRESENT);
             *since = time.unwrap_or(PRESENT).min(*since);
         }
-        let (mut links, mut ids) = (Self::default(), Vec::new());
+        let (mut links, mut ids, mut targets) = (Self::default(), Vec::new(), Vec::new());
         for (reference, since) in earliest {
             match reference {
                 PromptRef::Id(id) => ids.push(*id),
-                PromptRef::Named(target) => {
-                    links.by_name.insert(target.clone(), store.timeline(tenant, target, since).await?);
-                }
+                PromptRef::Named(target) => targets.push((target, since)),
             }
+        }
+        if !targets.is_empty() {
+            let timelines = store.timelines(tenant, &targets).await?;
+            links.by_name = targets.into_iter().map(|(target, _)| target.clone()).zip(timelines).collect();
         }
         if !ids.is_empty() {
             links.by_id = store.version_links(tenant, &ids).await?;

@@ -89,6 +89,10 @@ impl Registry {
             Found::NoPrompt => Outcome::NoPrompt,
             Found::NoVersion(labels) => Outcome::NoVersion(labels),
             Found::Version { mut version, included, routing } => {
+                if version.project_id != key.project {
+                    // Only the owner writes, and the etag also changes with its private experiments.
+                    version.etag.clear();
+                }
                 let graph = if key.raw { None } else { Some(compose(&mut version, &included)?) };
                 Outcome::Found(Box::new(Resolved { version: *version, graph, routing }))
             }

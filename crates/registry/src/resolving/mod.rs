@@ -78,10 +78,24 @@ impl Registry {
         }
         self.0.metrics.memory.miss.inc();
         let entry = Box::pin(self.load_shared(caller, &key)).await?;
+        self.load_arms(caller, &key, &entry);
         if caller.organization().now().resets != resets {
             return Err(load::restored());
         }
         answer(&entry, head, false)
+    }
+
+    /// Loads the arms of an experiment in the background, so that every subject keeps its own in an outage.
+    fn load_arms(&self, caller: &Caller, label: &Key, entry: &Entry) {
+        let Some(routing) = entry.outcome.as_ref().ok().and_then(|prompt| prompt.routing.as_ref()) else {
+            return;
+        };
+        for arm in &routing.arms {
+            let key =
+                Key { target: Target::version(label.target.name.clone(), arm.version), ..label.clone() };
+            let (registry, caller) = (self.clone(), caller.clone());
+            self.spawn_until_stopped(async move { drop(registry.load_shared(&caller, &key).await) });
+        }
     }
 
     async fn read_by_id(&self, caller: &Caller, id: Uuid, raw: bool) -> Result<Answer> {

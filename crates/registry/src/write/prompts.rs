@@ -41,6 +41,11 @@ impl Write {
         Ok(prompt)
     }
 
+    /// Holds a prompt, deleted or not, to the request's precondition.
+    pub(crate) fn require_precondition(&self, prompt: &Prompt) -> Result<()> {
+        check_precondition(&prompt.name, Some(prompt), &self.precondition)
+    }
+
     fn require_owner(&self, prompt: &Prompt) -> Result<()> {
         if prompt.project_id == self.project.id {
             return Ok(());
@@ -91,6 +96,8 @@ impl Write {
         if prompt.scope == scope {
             return Ok(());
         }
+        // To the other projects, this puts the prompt's labels on or takes them off.
+        prompt.labels.iter().try_for_each(|(label, _)| self.require_label_access(label))?;
         self.record_for(Audience::Owner, prompt, EventType::Updated, Cause::Scope);
         if scope == Scope::Organization {
             self.refuse_shadowing(&prompt.name).await?;

@@ -3,13 +3,15 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use cuebook_core::access::Role;
-use cuebook_core::compose::{Checker, Outline, Problem};
+use cuebook_core::compose::{Checker, Outline, Problem, check_composed, compose};
 use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::limits::MAX_CHAIN;
 use cuebook_core::reference::Target;
 use cuebook_core::text::{quote, some_of};
 use cuebook_core::{Error, Label, PromptName, Result};
+use cuebook_store::Tenant;
 use cuebook_store::dependencies::{Reacher, Standing};
+use cuebook_store::resolve::Found;
 use cuebook_store::versions::VersionKey;
 use indexmap::IndexSet;
 use uuid::Uuid;
@@ -27,6 +29,8 @@ struct Survey {
 #[derive(Default)]
 struct Findings {
     broken: Vec<(Uuid, Problem)>,
+    /// Versions in which a variable may span an include tag's edge, which only their composed text shows.
+    unsure: Vec<Uuid>,
     /// A protected version, and the `latest` that it reaches.
     exposed: Option<(Uuid, Target)>,
 }
@@ -42,7 +46,12 @@ impl Write {
             let ids: IndexSet<Uuid> = self.journal.to_check.iter().copied().chain(dependents).collect();
 
             let survey = self.survey(&ids).await?;
-            let findings = survey.judge(&ids, &self.limits);
+            let mut findings = survey.judge(&ids, &self.limits);
+            for &id in &findings.unsure {
+                findings
+                    .broken
+                    .extend(self.expand_and_check(&survey, id).await?.map(|problem| (id, problem)));
+            }
             if findings.broken.is_empty() {
                 self.guard_protected(&survey, &affected, findings.exposed)?;
                 self.record_dependents(&affected);
@@ -83,6 +92,17 @@ impl Write {
             level = children.into_iter().filter(|id| !survey.outlines.contains_key(id)).collect();
         }
         Ok(survey)
+    }
+
+    async fn expand_and_check(&self, survey: &Survey, id: Uuid) -> Result<Option<Problem>> {
+        let outline = &survey.outlines[&id];
+        let tenant = Tenant { project: survey.standings[&id].project_id, ..self.caller.tenant() };
+        let found = self.tx.resolve(tenant, &Target::version(outline.name.clone(), outline.number)).await?;
+        let Some((_, Found::Version { mut version, included, .. })) = found else {
+            return Err(Error::internal("a live version does not resolve"));
+        };
+        let graph = compose(&mut version, &included)?;
+        Ok(check_composed(&version, &graph).err())
     }
 
     fn may_delete(&self, survey: &Survey, id: Uuid) -> bool {
@@ -190,17 +210,20 @@ impl Survey {
         let mut checker = Checker::new(&self.outlines, limits);
         // A version that a later step of the write deleted has no outline.
         for (&id, outline) in ids.iter().filter_map(|id| self.outlines.get_key_value(id)) {
-            match checker.check(id) {
-                Err(problem) => findings.broken.push((id, problem)),
-                Ok(below) if findings.exposed.is_none() && self.standings[&id].protected_by.is_some() => {
-                    let mut targets = below
-                        .chain([outline])
-                        .flat_map(|outline| &outline.includes)
-                        .map(|(target, ..)| target);
-                    let latest = targets.find(|target| target.selector.label().is_some_and(Label::is_latest));
-                    findings.exposed = latest.map(|target| (id, target.clone()));
+            let parts: Vec<&Outline> = match checker.check(id) {
+                Ok(below) => below.chain([outline]).collect(),
+                Err(problem) => {
+                    findings.broken.push((id, problem));
+                    continue;
                 }
-                Ok(_) => {}
+            };
+            if parts.len() > 1 && parts.iter().any(|part| part.summary.open_variable) {
+                findings.unsure.push(id);
+            }
+            if findings.exposed.is_none() && self.standings[&id].protected_by.is_some() {
+                let mut targets = parts.iter().flat_map(|part| &part.includes).map(|(target, ..)| target);
+                let latest = targets.find(|target| target.selector.label().is_some_and(Label::is_latest));
+                findings.exposed = latest.map(|target| (id, target.clone()));
             }
         }
         findings

@@ -8,9 +8,9 @@ use cuebook_core::feed::Revision;
 use cuebook_core::limits::{PAGE_BYTES, at_most};
 use cuebook_core::{Error, ErrorKind, Result};
 use cuebook_proto::convert::{compile_response, parse_ref, take_arguments};
-use cuebook_proto::encoded::ResolveReply;
+use cuebook_proto::encoded::{BatchItem, BatchReply, ResolveReply};
 use cuebook_proto::servers::resolver_service_server::{ResolverService, ResolverServiceServer};
-use cuebook_proto::v1::{self, batch_resolve_result};
+use cuebook_proto::v1;
 use futures_util::StreamExt;
 use prost::Message;
 use tonic::Request;
@@ -27,6 +27,7 @@ struct Resolver<S>(Arc<S>);
 
 fn read_options(raw: bool, min_revision: i64, subject: &str) -> Result<ReadOptions<'_>> {
     let min_revision = Revision::parse("min_revision", min_revision)?;
+    cuebook_core::routing::check_subject(subject)?;
     Ok(ReadOptions { raw, min_revision, subject: Some(subject).filter(|subject| !subject.is_empty()) })
 }
 
@@ -40,10 +41,7 @@ impl<S: PromptSource> ResolverService for Resolver<S> {
         .await
     }
 
-    async fn batch_resolve(
-        &self,
-        request: Request<v1::BatchResolveRequest>,
-    ) -> Reply<v1::BatchResolveResponse> {
+    async fn batch_resolve(&self, request: Request<v1::BatchResolveRequest>) -> Reply<BatchReply> {
         /// Enough to hide the round trips of misses, and too few to take the whole pool.
         const AT_ONCE: usize = 4;
         handle(&*self.0, request, |caller, request| async move {
@@ -63,7 +61,7 @@ impl<S: PromptSource> ResolverService for Resolver<S> {
                     answer => batch.push(answer.map(|answer| (&answer).into())),
                 }
             }
-            Ok(v1::BatchResolveResponse { results: batch.results })
+            Ok(BatchReply { results: batch.results })
         })
         .await
     }
@@ -81,7 +79,7 @@ impl<S: PromptSource> ResolverService for Resolver<S> {
 
 /// Results that fit in one message. One that does not is replaced by word of that.
 struct Batch {
-    results: Vec<v1::BatchResolveResult>,
+    results: Vec<BatchItem>,
     room: usize,
 }
 
@@ -93,11 +91,8 @@ impl Batch {
         Self { results: Vec::with_capacity(count), room: PAGE_BYTES.saturating_sub(count * Self::RESERVED) }
     }
 
-    fn push(&mut self, answer: Result<v1::ResolveResponse>) {
-        let failed = |error: Error| batch_resolve_result::Result::Error(error.into());
-        let mut result = v1::BatchResolveResult {
-            result: Some(answer.map_or_else(failed, batch_resolve_result::Result::Response)),
-        };
+    fn push(&mut self, answer: Result<ResolveReply>) {
+        let mut result = BatchItem::from(answer);
         match self.room.checked_sub(result.encoded_len()) {
             Some(room) => self.room = room,
             None => {
@@ -106,7 +101,7 @@ impl Batch {
                     "REPLY_FULL",
                     "the reply is full; ask for this one again",
                 );
-                result.result = Some(failed(full));
+                result = Err(full).into();
             }
         }
         self.results.push(result);

@@ -13,13 +13,11 @@ use flate2::read::MultiGzDecoder;
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE, HeaderName, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use opentelemetry_proto::tonic::collector::trace::v1::{
-    ExportTraceServiceRequest, ExportTraceServiceResponse,
-};
+use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceResponse;
 use prost::Message;
 use serde_json::json;
 
-use super::{json, record, spans_of};
+use super::{json, protobuf, record};
 use crate::credentials;
 use crate::source::PromptSource;
 
@@ -49,10 +47,7 @@ async fn take(comparing: &Comparing, headers: &HeaderMap, body: Body) -> Result<
     let body = read(headers, body, registry.limits().request_bytes).await?;
     match header(headers, CONTENT_TYPE).as_str() {
         JSON => record(comparing, &caller, json::spans(&body).map_err(malformed)?).await,
-        PROTOBUF | "application/protobuf" => {
-            let request = ExportTraceServiceRequest::decode(body).map_err(malformed)?;
-            record(comparing, &caller, spans_of(request)).await
-        }
+        PROTOBUF | "application/protobuf" => record(comparing, &caller, protobuf::spans(body)?).await,
         _ => Err(refusal(UNSUPPORTED, format!("the content type must be {PROTOBUF} or {JSON}"))),
     }
 }

@@ -3,6 +3,7 @@
 //! Exporters differ in what the specification leaves open: 64-bit integers as strings or numbers, enums as
 //! numbers or names, and null for a default. Message text, events and links are skipped unread.
 
+use cuebook_proto::codec::MAX_ITEMS;
 use opentelemetry_proto::tonic::common::v1::any_value::Value;
 use opentelemetry_proto::tonic::common::v1::{AnyValue, KeyValue};
 use opentelemetry_proto::tonic::trace::v1::status::StatusCode;
@@ -115,6 +116,10 @@ impl From<JsonSpan> for Span {
 
 /// The spans of an `ExportTraceServiceRequest`.
 pub(super) fn spans(body: &[u8]) -> serde_json::Result<impl Iterator<Item = Span> + use<>> {
+    // An empty object takes three bytes here and hundreds once parsed. No real export comes near this many.
+    if body.iter().filter(|&&byte| byte == b'{').count() > MAX_ITEMS {
+        return Err(serde::de::Error::custom(format!("it has more than the limit of {MAX_ITEMS} objects")));
+    }
     let request: JsonRequest = serde_json::from_slice(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(body))?;
     let scopes = request.resource_spans.into_iter().flatten().filter_map(|resource| resource.scope_spans);
     Ok(scopes.flatten().filter_map(|scope| scope.spans).flatten().map(Into::into))

@@ -3,49 +3,45 @@
 mod http;
 mod json;
 mod langfuse;
+mod protobuf;
 mod span;
 
 use axum::Router;
+use axum::extract::{Request, State};
+use axum::response::IntoResponse;
 use axum::routing::post;
+use bytes::Bytes;
 use cuebook_core::Result;
 use cuebook_registry::Caller;
 use cuebook_registry::comparing::Comparing;
-use opentelemetry_proto::tonic::collector::trace::v1::trace_service_server::{
-    TraceService, TraceServiceServer,
-};
 use opentelemetry_proto::tonic::collector::trace::v1::{
-    ExportTracePartialSuccess, ExportTraceServiceRequest, ExportTraceServiceResponse,
+    ExportTracePartialSuccess, ExportTraceServiceResponse,
 };
 use opentelemetry_proto::tonic::trace::v1::Span;
-use tonic::Request;
+use tonic::codec::CompressionEncoding;
 
-use crate::grpc::{Reply, handle};
-use crate::mount_limited;
+use crate::grpc::handle;
 
 pub fn routes(comparing: &Comparing) -> Router {
-    let grpc =
-        mount_limited!(TraceServiceServer::new(Intake(comparing.clone())), comparing.registry().limits());
     Router::new()
         .route("/v1/traces", post(http::export))
         .route("/api/public/otel/v1/traces", post(http::export))
+        .route("/opentelemetry.proto.collector.trace.v1.TraceService/Export", post(export_over_grpc))
         .with_state(comparing.clone())
-        .merge(grpc)
 }
 
-struct Intake(Comparing);
-
-#[tonic::async_trait]
-impl TraceService for Intake {
-    async fn export(&self, request: Request<ExportTraceServiceRequest>) -> Reply<ExportTraceServiceResponse> {
-        handle(self.0.registry(), request, |caller, request| async move {
-            record(&self.0, &caller, spans_of(request)).await
+async fn export_over_grpc(State(comparing): State<Comparing>, request: Request) -> impl IntoResponse {
+    let (comparing, registry) = (&comparing, comparing.registry());
+    let export = tower::service_fn(|request: tonic::Request<Bytes>| {
+        handle(registry, request, move |caller, body| async move {
+            record(comparing, &caller, protobuf::spans(body)?).await
         })
+    });
+    tonic::server::Grpc::new(protobuf::Undecoded)
+        .max_decoding_message_size(registry.limits().request_bytes)
+        .accept_compressed(CompressionEncoding::Gzip)
+        .unary(export, request)
         .await
-    }
-}
-
-fn spans_of(request: ExportTraceServiceRequest) -> impl Iterator<Item = Span> {
-    request.resource_spans.into_iter().flat_map(|resource| resource.scope_spans).flat_map(|scope| scope.spans)
 }
 
 /// An exporter can't split a request that is refused, so a large one is stored as several batches.
