@@ -1,10 +1,10 @@
 //! Real processes under load and faults, judged by what everyone saw. See docs/testing.md.
 
 mod deployment;
-mod failover;
 mod fault;
 mod node;
 mod recorder;
+mod restores;
 mod trial;
 mod watcher;
 mod workload;
