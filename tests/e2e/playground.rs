@@ -198,6 +198,15 @@ async fn each_failure_of_a_provider_has_its_own_error_and_none_shows_the_key() {
 }
 
 #[tokio::test]
+async fn a_placeholder_key_is_left_in_a_models_answer() {
+    let provider = MockProvider::start().await;
+    let server = Server::builder().env("CUEBOOK_PROVIDERS", format!("openai={}", provider.url()));
+    let server = server.env("CUEBOOK_PROVIDER_KEYS", "openai=ollama").start().await;
+    provider.reply_next(axum::Json(json!({"choices": [{"message": {"content": "Try ollama."}}]})));
+    assert_eq!(play(&seed(&server).await, greet()).await.unwrap().text, "Try ollama.");
+}
+
+#[tokio::test]
 async fn a_silent_provider_times_out_and_an_absent_one_is_unavailable() {
     let (provider, closed) = (MockProvider::start().await, Port::reserve());
     let providers = format!("openai={},down=http://{}", provider.url(), closed.address());

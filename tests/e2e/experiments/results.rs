@@ -114,7 +114,41 @@ async fn the_named_score_decides_a_quality_experiment_and_only_a_winner_is_promo
 }
 
 #[tokio::test]
-async fn the_commands_start_an_experiment_show_its_verdict_and_promote_the_winner() {
+async fn an_arm_that_is_fastest_because_it_fails_is_not_promoted_as_the_winner() {
+    let server = Server::start().await;
+    let api = server.api();
+    seed(&api).await;
+    let id = &start(&api, plan()).await.unwrap().id;
+    let failing = traffic(id, 2, 200, 140.0).map(|call| v1::Call { status_code: 400, ..call });
+    record(&api, traffic(id, 1, 200, 800.0).chain(failing)).await;
+    let status = stop(&api, stopping(id, Some(Promotion::PromoteWinner(true)))).await.unwrap_err();
+    assert!(reason(&status) == "WINNER_IN_DOUBT" && status.message().contains("fails more"), "{status}");
+    assert_eq!(
+        (state(&api, id).await, api.text("greet").await),
+        (v1::ExperimentState::Running, "one".into())
+    );
+}
+
+#[tokio::test]
+async fn calls_from_before_the_start_are_left_out_and_expired_ones_are_warned_of() {
+    let server = Server::start().await;
+    let api = server.api();
+    seed(&api).await;
+    let id = &start(&api, plan()).await.unwrap().id;
+    let ago = |minutes: u64| Some((SystemTime::now() - Duration::from_secs(60 * minutes)).into());
+    record(&api, [5, 20 * 24 * 60].map(|minutes| v1::Call { time: ago(minutes), ..call(id, 1, "a", 1.0) }))
+        .await;
+    let found = results(&api, id).await;
+    assert_eq!((found.arms[0].call_count, found.ignored_call_count), (1, 1));
+    assert_eq!(warnings(&found), [v1::ExperimentWarningType::CallsIgnored]);
+
+    let expire = "UPDATE call_horizon SET kept_from = now() + interval '1 day'";
+    server.database().connect().await.execute(expire, &[]).await.unwrap();
+    assert!(warnings(&results(&api, id).await).contains(&v1::ExperimentWarningType::CallsExpired));
+}
+
+#[tokio::test]
+async fn the_commands_start_an_experiment_show_its_verdict_and_promote_a_doubtful_winner_only_by_number() {
     let server = Server::start().await;
     let (api, cli) = (server.api(), server.cli());
     seed(&api).await;
@@ -140,7 +174,10 @@ async fn the_commands_start_an_experiment_show_its_verdict_and_promote_the_winne
     }
     assert!(cli.ok(&["experiment", "list"]).await.contains("v1 90%, v2 10%"));
 
-    cli.ok(&["experiment", "stop", "greet", "--promote", "winner"]).await;
+    cli.run(&["experiment", "stop", "greet", "--promote", "winner"])
+        .await
+        .failure(5, "not split as the weights");
+    cli.ok(&["experiment", "stop", "greet", "--promote", "2"]).await;
     assert_eq!(api.text("greet").await, "two");
     assert_eq!(
         cli.json(&["experiment", "list", "--state", "running"]).await["experiments"],

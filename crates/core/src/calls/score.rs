@@ -30,7 +30,7 @@ pub struct NewScore {
 }
 
 impl Score {
-    pub(super) const MAX_NAME_CHARS: usize = 64;
+    pub(crate) const MAX_NAME_CHARS: usize = 64;
 }
 
 impl NewScore {

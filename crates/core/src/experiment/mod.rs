@@ -11,6 +11,7 @@ use uuid::Uuid;
 pub use self::metric::Metric;
 pub use self::results::{ArmMetric, ArmResult, ArmSample, Results, Sample, Warning, WarningKind};
 pub use self::verdict::{Outcome, Verdict};
+use crate::calls::Score;
 use crate::error::Violations;
 use crate::routing::Arm;
 use crate::text::check_line;
@@ -62,7 +63,7 @@ pub enum State {
 /// Where the label goes when an experiment stops.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 pub enum Promotion {
-    /// The verdict's winner. Without one, the experiment is not stopped.
+    /// The verdict's winner. Without one that is beyond doubt, the experiment is not stopped.
     Winner,
     Version(VersionNumber),
 }
@@ -86,7 +87,7 @@ impl Plan {
             violations.check(check_line("display_name", &self.display_name, MAX_NAME_CHARS));
         }
         if let Some(name) = &self.score_name {
-            violations.check(check_line("score_name", name, MAX_NAME_CHARS));
+            violations.check(check_line("score_name", name, Score::MAX_NAME_CHARS));
         }
         match self.arms.len() {
             0 | 1 => violations.add("arms", "an experiment needs at least two versions"),

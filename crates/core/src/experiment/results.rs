@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::{Experiment, Metric, Outcome, Verdict};
-use crate::VersionNumber;
 use crate::calls::Change;
 use crate::routing::Arm;
 use crate::stats::{Interval, Moments, confidence_sequence, mean_interval, sample_ratio_p_value, welch};
+use crate::{Error, Result, VersionNumber};
 
 /// Below this p-value, the split of the subjects is not the one that was asked for.
 const MISMATCH: f64 = 0.01;
@@ -15,10 +15,12 @@ const MISMATCH: f64 = 0.01;
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Sample {
     pub arms: BTreeMap<VersionNumber, ArmSample>,
-    /// Calls with no subject, or of a version that is no arm.
+    /// Calls with no subject, of a version that is no arm, or from before the start.
     pub ignored_calls: u64,
     /// Subjects with calls in more than one arm.
     pub crossed_subjects: u64,
+    /// The experiment began before the oldest calls that are kept.
+    pub calls_expired: bool,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -75,6 +77,7 @@ pub enum WarningKind {
     CallsIgnored,
     SubjectsCrossed,
     WinnerWorseElsewhere,
+    CallsExpired,
 }
 
 impl Results {
@@ -93,6 +96,27 @@ impl Results {
         results
     }
 
+    /// The winner, if it is safe to deploy with nobody reading the results first.
+    pub fn sure_winner(&self) -> Result<VersionNumber> {
+        const WAY_OUT: &str = "Wait, promote a version by its number, or stop without promoting.";
+        let Outcome::Winner(winner) = self.verdict.outcome else {
+            return Err(Error::precondition("NO_WINNER", format!("{} {WAY_OUT}", self.verdict.summary)));
+        };
+        let errors = self
+            .arms
+            .iter()
+            .find(|result| result.arm.version == winner)
+            .and_then(|won| won.metric(Metric::ErrorRate));
+        let doubt = if self.sample_ratio_p_value < MISMATCH {
+            "the subjects are not split as the weights say"
+        } else if errors.and_then(ArmMetric::gain).is_some_and(|gain| gain < 0.0) {
+            "it fails more often than the control"
+        } else {
+            return Ok(winner);
+        };
+        Err(Error::precondition("WINNER_IN_DOUBT", format!("Version {winner} wins, but {doubt}. {WAY_OUT}")))
+    }
+
     fn doubts(&self, experiment: &Experiment, sample: &Sample) -> Vec<Warning> {
         let mut warnings = Vec::new();
         let mut warn = |kind, message| warnings.push(Warning { kind, message });
@@ -109,9 +133,15 @@ impl Results {
         }
         if sample.ignored_calls > 0 {
             let count = sample.ignored_calls;
-            let message =
-                format!("Calls left out for having no subject, or a version that is no arm: {count}.");
+            let message = format!(
+                "Calls left out for having no subject, a version that is no arm, or a time before the start: {count}."
+            );
             warn(WarningKind::CallsIgnored, message);
+        }
+        if sample.calls_expired {
+            let message =
+                "The experiment began before the retention period, so its earlier calls no longer count.";
+            warn(WarningKind::CallsExpired, message.into());
         }
         if sample.crossed_subjects > 0 {
             let message = format!(

@@ -107,10 +107,11 @@ fn a_plan_reports_every_wrong_field() {
     assert_eq!(plan.validate(), Ok(()));
     plan.label = "latest".parse().unwrap();
     plan.display_name = "a\0b".into();
+    plan.score_name = Some("s".repeat(65));
     plan.arms[1] = Arm { version: version(1), weight: 0 };
     let error = plan.validate().unwrap_err();
     let fields: Vec<_> = error.violations().iter().map(|violation| violation.field.as_str()).collect();
-    assert_eq!(fields, ["label", "display_name", "arms[1].weight", "arms[1].version"]);
+    assert_eq!(fields, ["label", "display_name", "score_name", "arms[1].weight", "arms[1].version"]);
 }
 
 #[test]

@@ -47,8 +47,9 @@ pub struct Difference {
 }
 
 impl Difference {
+    /// The test and the interval must agree. Those of two rates come from different methods, and may not.
     pub fn is_significant(&self) -> bool {
-        self.p_value < ALPHA
+        self.p_value < ALPHA && !self.interval.contains(0.0)
     }
 }
 

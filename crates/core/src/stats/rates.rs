@@ -95,6 +95,12 @@ mod tests {
     }
 
     #[test]
+    fn a_small_p_value_is_not_significant_while_the_interval_holds_zero() {
+        let difference = *compare_rates(Rate::new(14, 3000), Rate::new(0, 1000)).difference().unwrap();
+        assert!(difference.p_value < 0.05 && !difference.is_significant(), "{difference:?}");
+    }
+
+    #[test]
     fn one_trial_is_too_few() {
         assert_eq!(compare_rates(Rate::new(1, 1), Rate::new(3, 900)), Test::TooFewSamples);
         assert_eq!(compare_rates(Rate::new(3, 900), Rate::default()), Test::TooFewSamples);

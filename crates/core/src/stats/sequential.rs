@@ -77,7 +77,7 @@ mod tests {
                 let candidate = side(700, 10.0 + f64::from(step) / 100.0, 2.0);
                 let test = confidence_sequence(&side(900, 10.0, 3.0), &candidate, comparisons);
                 let difference = test.difference().unwrap();
-                assert_eq!(difference.is_significant(), !difference.interval.contains(0.0), "{test:?}");
+                assert_eq!(difference.p_value < ALPHA, !difference.interval.contains(0.0), "{test:?}");
                 significant += usize::from(difference.is_significant());
             }
             assert!((20..80).contains(&significant), "{significant}");

@@ -168,6 +168,7 @@ impl From<Warning> for v1::ExperimentWarning {
     fn from(Warning { kind, message }: Warning) -> Self {
         let kind = match kind {
             WarningKind::SampleRatioMismatch => v1::ExperimentWarningType::SampleRatioMismatch,
+            WarningKind::CallsExpired => v1::ExperimentWarningType::CallsExpired,
             WarningKind::CallsIgnored => v1::ExperimentWarningType::CallsIgnored,
             WarningKind::SubjectsCrossed => v1::ExperimentWarningType::SubjectsCrossed,
             WarningKind::WinnerWorseElsewhere => v1::ExperimentWarningType::WinnerWorseElsewhere,

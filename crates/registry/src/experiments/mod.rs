@@ -6,7 +6,7 @@ mod stop;
 use std::sync::Arc;
 use std::time::Duration;
 
-use chrono::Utc;
+use chrono::{DateTime, Utc};
 use cuebook_core::access::Role;
 use cuebook_core::experiment::{Experiment, ExperimentFilter, Plan, Promotion, Results};
 use cuebook_core::page::{Page, PageRequest};
@@ -45,7 +45,18 @@ impl Experiments {
         plan: Plan,
         options: WriteOptions,
     ) -> Result<Written<Experiment>> {
-        self.registry.write(caller, Start(plan), options).await
+        self.registry.write(caller, Start { plan, since: None }, options).await
+    }
+
+    /// Starts an experiment whose calls count from an earlier time, for generated traffic. No API offers this.
+    pub async fn start_backdated(
+        &self,
+        caller: &Caller,
+        plan: Plan,
+        since: DateTime<Utc>,
+        options: WriteOptions,
+    ) -> Result<Written<Experiment>> {
+        self.registry.write(caller, Start { plan, since: Some(since) }, options).await
     }
 
     /// Stops an experiment, and moves its label in the same write if asked to.
@@ -59,13 +70,11 @@ impl Experiments {
         caller.require(Role::Writer)?;
         let experiment = self.get(caller, id).await?;
         // Before the write, whose lock holds up the whole organization.
-        let verdict = match promotion {
-            Some(Promotion::Winner) => Some(self.results(caller, &experiment).await?.verdict),
+        let winner = match promotion {
+            Some(Promotion::Winner) => Some(self.results(caller, &experiment).await?.sure_winner()),
             _ => None,
         };
-        self.registry
-            .write(caller, Stop { id, promotion, name: experiment.plan.name, verdict }, options)
-            .await
+        self.registry.write(caller, Stop { id, promotion, name: experiment.plan.name, winner }, options).await
     }
 
     /// One of the project's experiments. Any role may.

@@ -1,6 +1,6 @@
 //! The write that starts an experiment.
 
-use chrono::SubsecRound;
+use chrono::{DateTime, SubsecRound, Utc};
 use cuebook_core::experiment::{Experiment, Plan, State};
 use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::reference::Target;
@@ -14,23 +14,27 @@ use crate::resolving::no_version;
 use crate::write::{Command, Write};
 
 #[derive(Serialize)]
-pub(super) struct Start(pub(super) Plan);
+pub(super) struct Start {
+    pub(super) plan: Plan,
+    /// The start time to record, if it is not now.
+    pub(super) since: Option<DateTime<Utc>>,
+}
 
 impl Command for Start {
     type Output = Experiment;
     const KIND: &'static str = "start_experiment";
 
     fn names(&self) -> Vec<PromptName> {
-        vec![self.0.name.clone()]
+        vec![self.plan.name.clone()]
     }
 
     fn check(&self, _limits: &Limits) -> Result<()> {
-        self.0.validate()
+        self.plan.validate()
     }
 
     async fn apply(self, write: &mut Write) -> Result<Experiment> {
         // Postgres keeps microseconds, and this reply must match later ones.
-        let plan = Plan { ends_at: self.0.ends_at.map(|time| time.trunc_subsecs(6)), ..self.0 };
+        let plan = Plan { ends_at: self.plan.ends_at.map(|time| time.trunc_subsecs(6)), ..self.plan };
         if plan.ends_at.is_some_and(|end| end <= write.time) {
             return Err(Error::invalid("end_time", "has already passed"));
         }
@@ -58,7 +62,7 @@ impl Command for Start {
             control: plan.control(labelled),
             plan,
             state: State::Running,
-            started_at: write.time,
+            started_at: self.since.map_or(write.time, |time| time.trunc_subsecs(6)),
             started_by: write.author.display_name().into(),
             stopped_at: None,
             stopped_by: None,

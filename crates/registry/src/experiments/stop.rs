@@ -1,6 +1,6 @@
 //! The write that stops an experiment, and may promote one of its arms.
 
-use cuebook_core::experiment::{Experiment, Outcome, Promotion, State, Verdict};
+use cuebook_core::experiment::{Experiment, Promotion, State};
 use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::text::{quote, some_of};
 use cuebook_core::{Error, PromptName, Result, VersionNumber};
@@ -18,7 +18,7 @@ pub(super) struct Stop {
     pub(super) name: PromptName,
     /// Set with [`Promotion::Winner`]. It is no part of the request: a retry may find another.
     #[serde(skip)]
-    pub(super) verdict: Option<Verdict>,
+    pub(super) winner: Option<Result<VersionNumber>>,
 }
 
 impl Command for Stop {
@@ -66,20 +66,14 @@ impl Command for Stop {
 
 impl Stop {
     fn promoted(&self, experiment: &Experiment) -> Result<Option<VersionNumber>> {
-        match (self.promotion, &self.verdict) {
-            (Some(Promotion::Version(number)), _) if experiment.plan.has_arm(number) => Ok(Some(number)),
-            (Some(Promotion::Version(number)), _) => {
+        match self.promotion {
+            Some(Promotion::Version(number)) if experiment.plan.has_arm(number) => Ok(Some(number)),
+            Some(Promotion::Version(number)) => {
                 let arms = &experiment.plan.arms;
                 let arms = some_of(arms.iter().map(|arm| arm.version), arms.len());
                 Err(Error::invalid("promote_version", format!("{number} is no arm; the arms are {arms}")))
             }
-            (_, Some(Verdict { outcome: Outcome::Winner(number), .. })) => Ok(Some(*number)),
-            (_, Some(Verdict { summary, .. })) => {
-                let message =
-                    format!("{summary} Wait, promote a version by its number, or stop without promoting.");
-                Err(Error::precondition("NO_WINNER", message))
-            }
-            (_, None) => Ok(None),
+            _ => self.winner.clone().transpose(),
         }
     }
 }

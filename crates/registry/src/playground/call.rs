@@ -51,7 +51,9 @@ impl Provider {
         let mut completion = self.api.completion(&reply).ok_or_else(|| {
             self.bad_reply(&format!("sent a reply that is not a model's answer{}", self.explanation(&reply)))
         })?;
-        completion.texts_mut().for_each(|text| *text = self.redact(text));
+        if self.has_secret_key() {
+            completion.texts_mut().for_each(|text| *text = self.redact(text));
+        }
         Ok(completion)
     }
 

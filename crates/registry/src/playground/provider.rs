@@ -114,6 +114,11 @@ impl Provider {
         }
     }
 
+    /// A short key is a placeholder such as `ollama`, which a model may well use as a word.
+    pub(super) fn has_secret_key(&self) -> bool {
+        self.key.as_ref().is_some_and(|key| key.len() >= 16)
+    }
+
     /// Takes the key out of a text that the provider sent.
     pub(super) fn redact(&self, text: &str) -> String {
         self.key.as_ref().map_or_else(|| text.into(), |key| text.replace(key, "***"))

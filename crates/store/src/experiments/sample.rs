@@ -10,9 +10,11 @@ use crate::Store;
 use crate::rows::RowExt;
 
 /// One row for each subject in each arm, with a column named after each metric. The calls that don't count
-/// are gathered in rows with no arm. `EXISTS` is evaluated once, and spares a prompt without scores the lookups.
+/// are gathered in rows with no arm. The hour before the start allows for a recorder's slow clock.
+/// `EXISTS` is evaluated once, and spares a prompt without scores the lookups.
 const SUBJECTS: &str = "
-    SELECT CASE WHEN c.subject IS NOT NULL AND c.prompt_id = $3 AND c.version = ANY ($4) THEN c.version END AS arm,
+    SELECT CASE WHEN c.subject IS NOT NULL AND c.prompt_id = $3 AND c.version = ANY ($4)
+            AND c.time >= $5::timestamptz - interval '1 hour' THEN c.version END AS arm,
         c.subject, count(*) AS calls,
         avg(c.latency_ms) AS latency,
         avg(c.error::int::float8) AS error_rate,
@@ -30,7 +32,7 @@ const SUBJECTS: &str = "
     GROUP BY 1, 2";
 
 impl Store {
-    /// Sums up the calls that `project` recorded for the experiment, and made before it was over.
+    /// Sums up the calls that `project` recorded for the experiment, and made while it ran.
     pub async fn experiment_sample(&self, project: Uuid, experiment: &Experiment) -> Result<Sample> {
         let moments = Metric::ALL
             .map(Metric::as_str)
@@ -45,7 +47,8 @@ impl Store {
         let Experiment { id, prompt_id, plan, started_at, .. } = experiment;
         let arms: Vec<i32> = plan.arms.iter().map(|arm| arm.version.get()).collect();
         let until = experiment.finish_time();
-        let mut sample = Sample::default();
+        let expired = self.query_opt("SELECT FROM call_horizon WHERE kept_from > $1", &[started_at]).await?;
+        let mut sample = Sample { calls_expired: expired.is_some(), ..Sample::default() };
         for row in
             self.query(&sql, &[id, &project, prompt_id, &arms, started_at, &until, &plan.score_name]).await?
         {
