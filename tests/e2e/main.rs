@@ -23,6 +23,7 @@ mod operations;
 mod otlp;
 mod playground;
 mod redis;
+mod released;
 mod rpc;
 mod sharing;
 mod sidecar;
