@@ -321,3 +321,33 @@ async fn another_projects_shared_prompts_can_be_included_but_are_not_pulled_or_p
     sibling.run("push", &[]).await.failure(4, "tone");
     assert_eq!(sibling.api.text("p@1").await, "Be kind.");
 }
+
+#[tokio::test]
+async fn a_plain_file_conflicts_with_settings_that_someone_else_added() {
+    let server = Server::start().await;
+    let (api, dir) = (server.api(), Checkout::new(&server.api()));
+    api.create("g", "Hi", &["production"]).await;
+    dir.steps("pull", &[]).await;
+    api.cli().ok(&["create", "g", "Hi", "--config", r#"{"model": "untested"}"#]).await;
+    dir.run("push", &["--label", "production"]).await.failure(4, "conflict");
+    assert_eq!(api.resolve("g").await.unwrap().prompt.unwrap().version, 1);
+    dir.steps("pull", &[]).await;
+    assert!(dir.read("g.md").contains("untested"));
+}
+
+#[tokio::test]
+async fn text_that_a_comment_cuts_short_and_an_unresolved_merge_are_refused_with_their_line() {
+    let server = Server::start().await;
+    let merge = "a\n<<<<<<< HEAD\nb\n=======\nc\n>>>>>>> other";
+    for (file, text, cause) in
+        [("p.prompt.yaml", "text: Voilà ticket #12\n", "# begins a comment"), ("p.md", merge, "line 2")]
+    {
+        let dir = Checkout::new(&server.api());
+        dir.write(file, text);
+        dir.run("push", &[]).await.failure(2, cause);
+    }
+    let dir = Checkout::new(&server.api());
+    server.api().create("about-merges", merge, &[]).await;
+    dir.steps("pull", &[]).await;
+    assert_eq!(dir.steps("push", &[]).await, NOTHING);
+}

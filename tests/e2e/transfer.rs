@@ -371,3 +371,28 @@ async fn an_export_file_is_read_in_any_encoding_but_not_when_it_is_cut_off() {
     to.cli().stdin(bytes).ok(&["import", "-"]).await;
     assert_eq!(to.text("p").await, "Café\n名");
 }
+
+#[tokio::test]
+async fn an_import_neither_joins_unrelated_prompts_nor_brings_back_one_that_was_deleted_here() {
+    let server = Server::start().await;
+    let root = server.api();
+    let (a, b, here) =
+        (root.new_project("a").await, root.new_project("b").await, root.new_project("here").await);
+    a.create("hi", "team a", &["production"]).await;
+    b.create("hi", "team b", &[]).await;
+    b.create("hi", "team b again", &["production"]).await;
+    import(&here, &export(&a).await).await;
+    let refused = async |source: &Api| {
+        let outcome = here.cli().stdin(export(source).await).run(&["import", "-", "--json"]).await;
+        assert!(
+            notes(&serde_json::from_str(&outcome.stdout).unwrap()).contains(&"hi@2 HISTORY_DIVERGED".into())
+        );
+    };
+    refused(&b).await;
+    assert_eq!(here.text("hi").await, "team a");
+
+    delete(&here, "hi", 1).await;
+    a.create("hi", "team a again", &["production"]).await;
+    refused(&a).await;
+    assert_eq!(here.resolve("hi").await.unwrap_err().code(), Code::NotFound);
+}

@@ -31,9 +31,10 @@ impl Audience {
 
     fn add(&mut self, values: impl Stream<Item = usize> + Send + 'static) {
         let sender = self.sender.clone();
-        self.watchers.spawn(
-            values.for_each(move |value| std::future::ready(sender.send((value, Instant::now())).unwrap())),
-        );
+        self.watchers.spawn(values.for_each(move |value| {
+            sender.send((value, Instant::now())).unwrap();
+            std::future::ready(())
+        }));
     }
 
     async fn of_cuebook(node: &Node, connections: usize, streams: usize) -> Self {

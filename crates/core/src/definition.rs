@@ -18,6 +18,7 @@ pub const SCHEMA_VERSION: i32 = 1;
 /// Everything that an author writes in a version.
 ///
 /// Its serde form is what Postgres stores: fields may be added with a default, never renamed or removed.
+/// Exports hold it too, so a new field needs a new export format, which older binaries refuse.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Definition {
     pub content: Content,

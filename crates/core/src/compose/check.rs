@@ -43,7 +43,8 @@ impl Summary {
                 .chain(definition.contract.inputs.iter().map(|input| input.name.clone()))
                 .collect(),
             open_variable: definition.content.texts().into_iter().any(|text| {
-                let joins = include::scan(text).map(|tag| tag.span).chain([text.len()..text.len()]);
+                let joins =
+                    include::scan(text).map(|tag| tag.span).chain(std::iter::once(text.len()..text.len()));
                 joins
                     .scan(0, |from, tag| Some(&text[std::mem::replace(from, tag.end)..tag.start]))
                     .any(ends_in_open_variable)

@@ -34,6 +34,12 @@ pub(super) struct Document {
     pub(super) text_only: bool,
 }
 
+/// The line on which an unresolved merge begins.
+fn conflict_marker(text: &str) -> Option<usize> {
+    let at = text.lines().position(|line| line.starts_with("<<<<<<< "))?;
+    text.lines().skip(at).any(|line| line.starts_with(">>>>>>> ")).then_some(at + 1)
+}
+
 impl Document {
     /// The prompt as `pull` shows it.
     pub(super) fn of(prompt: &PromptRecord, version: &VersionRecord) -> Self {
@@ -57,6 +63,10 @@ impl Document {
         };
         if form == Form::Yaml {
             return keys::read(fields(text, 1, "the file")?, None);
+        }
+        if let Some(line) = conflict_marker(text) {
+            let cause = "has a merge's conflict markers; if they are meant, use a .prompt.yaml file";
+            return Err(Fault { line, cause: cause.into() });
         }
         let without_last_line_end = |body: &str| body.strip_suffix('\n').unwrap_or(body).to_owned();
         let Some((line, rest)) = after_opening_fence(text) else {
@@ -82,7 +92,7 @@ impl Document {
             !text.trim().is_empty() && !text.contains(|c| yaml::needs_escape(c) && c != '\n' && c != '\t')
         };
         match &self.definition.content {
-            Content::Text(text) if survives(text) => wanted,
+            Content::Text(text) if survives(text) && conflict_marker(text).is_none() => wanted,
             _ => Form::Yaml,
         }
     }

@@ -80,6 +80,14 @@ pub(super) async fn download(client: &Client, report: &mut ImportReport) -> Resu
     let mut prompts: Vec<(PromptName, Vec<(Row, VersionRecord)>)> = Vec::new();
     for ((name, listed), rows) in listed.into_iter().zip(read?) {
         let unplaced = unplaced_labels(&listed, &rows);
+        if !unplaced.is_empty() && rows.iter().all(Result::is_ok) {
+            let message = format!("{} moved while the prompt was read; run this again", unplaced.join(", "));
+            for number in listed.versions {
+                report.leave_out(&listed.name, number, "SOURCE_CHANGED", &message);
+                absent.add(&listed.name, number, &listed.labels);
+            }
+            continue;
+        }
         let mut versions = Vec::new();
         for (number, row) in listed.versions.into_iter().zip(rows) {
             let (reason, message, labels) = match row.map(|row| (row.record(report), row)) {

@@ -140,7 +140,10 @@ fn plan<'a>(entries: &'a [Entry], args: &Args) -> Plan<'a> {
             }
             (None, ..) => continue,
         };
-        if entry.changed_in_registry() && !entry.agrees() && !args.force {
+        // A file that leaves things to the registry agrees with any edit of them, though its author saw none.
+        let is_settled =
+            entry.agrees() && (entry.changed_in_folder() || entry.file_digest() == entry.head_digest());
+        if entry.changed_in_registry() && !is_settled && !args.force {
             plan.conflicts.push(entry);
         } else if action != Action::Update(Box::default()) {
             // The comparison above holds only while the prompt stays as it was read.

@@ -77,6 +77,14 @@ impl<'a> Reader<'a> {
             (Event::Scalar { value, .. }, Some("!json")) => Value::Json(value.into()),
             (Event::Scalar { value, .. }, Some("!!str")) => Value::Text(value.into()),
             (Event::Scalar { value, style: ScalarStyle::Plain { implicit, .. }, .. }, None) => {
+                if !implicit
+                    && is_cut_short(&value, span.end.byte_offset().and_then(|end| self.text.get(end..)))
+                {
+                    return Err(self.fault(
+                        span.end.line(),
+                        "# begins a comment here; put the text in quotes, or a space after the #",
+                    ));
+                }
                 Value::Bare(if implicit { String::new() } else { value.into() })
             }
             (Event::Scalar { value, .. }, None) => Value::Text(value.into()),
@@ -181,6 +189,13 @@ fn advice(text: &str, number: usize) -> &'static str {
     } else {
         ""
     }
+}
+
+/// `See ticket #12` is the text `See ticket` to YAML, which is rarely what its author meant.
+fn is_cut_short(value: &str, rest: Option<&str>) -> bool {
+    let comment = rest.and_then(|rest| rest.trim_start_matches([' ', '\t']).strip_prefix('#'));
+    let is_text = value.parse::<f64>().is_err() && value.parse::<bool>().is_err();
+    is_text && comment.is_some_and(|comment| comment.starts_with(|c: char| !c.is_whitespace()))
 }
 
 #[cfg(test)]

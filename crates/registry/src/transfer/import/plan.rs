@@ -11,7 +11,7 @@ use cuebook_core::reference::Target;
 use cuebook_core::text::{check_line, check_prose, some_of};
 use cuebook_core::transfer::{History, ImportReport, PromptRecord, VersionRecord};
 use cuebook_core::{Error, Label, Limits, PromptName, Result, Tag, VersionNumber};
-use cuebook_store::versions::VersionKey;
+use cuebook_store::versions::{Pick, VersionKey};
 use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
@@ -56,6 +56,17 @@ impl<'a> Planner<'a> {
         Ok(Self { write, used_ids, report: ImportReport::default(), differing: HashSet::new() })
     }
 
+    /// Whether a name that has no live prompt had one, which someone here deleted.
+    async fn was_deleted_here(&self, name: &PromptName) -> Result<bool> {
+        let write = self.write;
+        let Some(version) = write.tx.pick_versions(write.project.id, name, Pick::LastDeleted).await?.pop()
+        else {
+            return Ok(false);
+        };
+        let prompt = write.prompt_of(&write.version(version.id).await?).await?;
+        write.tx.edited_outside_imports(write.project.organization_id, &prompt).await
+    }
+
     /// None if nothing of the prompt is to be written.
     pub(super) async fn plan(
         &mut self,
@@ -89,8 +100,18 @@ impl<'a> Planner<'a> {
             Some(live) if live.prompt_type != source.prompt_type => {
                 Some(("TYPE_MISMATCH", "the prompt of this name here is of the other type"))
             }
-            Some(live) if is_edited && !new.is_empty() && (any_differs || !holds_latest(live)) => {
+            Some(live)
+                if !new.is_empty()
+                    && ((any_differs && same.is_empty())
+                        || (is_edited && (any_differs || !holds_latest(live)))) =>
+            {
                 Some(("HISTORY_DIVERGED", "the prompt of this name here has gone its own way"))
+            }
+            None if source.deleted_at.is_none()
+                && !any_differs
+                && self.was_deleted_here(&source.name).await? =>
+            {
+                Some(("HISTORY_DIVERGED", "the prompt was deleted here; undelete it first"))
             }
             _ => None,
         };
