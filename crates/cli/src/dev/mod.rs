@@ -2,6 +2,7 @@
 
 mod banner;
 mod data_dir;
+mod demo;
 mod examples;
 mod postgres;
 
@@ -40,6 +41,9 @@ pub(crate) struct Dev {
     /// Add no example prompts to an empty registry
     #[arg(long, env = "CUEBOOK_NO_EXAMPLES", value_parser = clap::builder::FalseyValueParser::new())]
     no_examples: bool,
+    /// Add a project `demo`, with prompts, generated traffic and a running experiment
+    #[arg(long, env = "CUEBOOK_DEMO", value_parser = clap::builder::FalseyValueParser::new())]
+    demo: bool,
     #[command(flatten)]
     settings: serve::Settings,
     #[command(flatten)]
@@ -71,9 +75,25 @@ impl Dev {
             {
                 output::warning(format_args!("no examples were added: {}", exit::describe(&error)));
             }
+            if self.demo {
+                demo::add(server.console(), data.key()).await.context("can't fill the project `demo`")?;
+            }
+            let mut link = None;
+            if server.serves_console() {
+                let project = if self.demo { demo::PROJECT } else { "default" };
+                // It fails if the folder's key was revoked, which is no reason not to serve.
+                let path = server.console().sign_in_link(data.key(), project).await;
+                link = Some(format!("{url}{}", path.unwrap_or_else(|_| "/console".to_owned())));
+            }
             let dev = discovery::Dev { url, key: data.key().to_owned() };
             let announcement = discovery::announce(&dev);
-            banner::print(&dev, data.path(), examples::is_intact(&channel).await, announcement.is_ok())?;
+            banner::print(
+                &dev,
+                link.as_deref(),
+                data.path(),
+                examples::is_intact(&channel).await,
+                announcement.is_ok(),
+            )?;
             drop(channel);
             tokio::select! {
                 () = stop => Ok(()),

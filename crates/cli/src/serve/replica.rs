@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use backon::{ExponentialBuilder, Retryable};
+use cuebook_console::Console;
 use cuebook_core::ErrorKind;
 use cuebook_registry::Registry;
 use cuebook_registry::comparing::Comparing;
@@ -25,6 +26,8 @@ pub(crate) struct Running {
     address: SocketAddr,
     listening: Listening,
     registry: Registry,
+    console: Console,
+    serves_console: bool,
     discovery: Discovery,
     stop: CancellationToken,
     server: JoinHandle<()>,
@@ -44,7 +47,7 @@ pub(crate) async fn start(
 
 impl Running {
     pub(super) async fn start(checked: Checked, bootstrap_key: Option<&str>) -> Result<Self> {
-        let Checked { address, listening, registry: settings, calls, playground } = checked;
+        let Checked { address, listening, serves_console, registry: settings, calls, playground } = checked;
         let (metrics, discovery) = (Metrics::default(), Discovery::whole_api().await);
         listening.start_monitor(metrics.clone(), discovery.readiness()).await?;
 
@@ -58,22 +61,42 @@ impl Running {
         let comparing = Comparing::start(&registry, calls, &mut metrics.write());
         let experiments = Experiments::new(registry.clone());
         let playground = Playground::new(registry.clone(), playground)?;
-        let routes = cuebook_server::registry_routes(&registry, &comparing, &experiments, &playground)
+        let mut routes = cuebook_server::registry_routes(&registry, &comparing, &experiments, &playground)
             .merge(discovery.routes());
+        let tls = listening.tls.is_some();
+        let console = Console { registry: registry.clone(), comparing, experiments, playground, tls };
+        if serves_console {
+            routes = routes.merge(console.routes());
+        }
         let front = Front::new(routes, listening.max_in_flight, &mut metrics.write());
 
         // Not before: a client that could connect would wait here instead of trying another replica.
-        let socket = bind(address).await?;
+        let socket = match bind(address).await {
+            Ok(socket) => socket,
+            Err(error) => {
+                registry.stop().await;
+                return Err(error);
+            }
+        };
         let address = socket.local_addr()?;
         let stop = CancellationToken::new();
         let listener = Listener::from(socket).with_tls(listening.tls.clone());
         let server = tokio::spawn(cuebook_server::serve(listener, front, stop.clone().cancelled_owned()));
         discovery.set_ready(true).await;
-        Ok(Self { address, listening, registry, discovery, stop, server })
+        Ok(Self { address, listening, registry, console, serves_console, discovery, stop, server })
     }
 
     pub(crate) fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// The use cases, which are there whether or not the console's pages are served.
+    pub(crate) fn console(&self) -> &Console {
+        &self.console
+    }
+
+    pub(crate) fn serves_console(&self) -> bool {
+        self.serves_console
     }
 
     pub(crate) fn url(&self) -> String {

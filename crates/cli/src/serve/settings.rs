@@ -22,6 +22,9 @@ pub(crate) struct Settings {
     /// The address for gRPC and HTTP
     #[arg(long, env = "CUEBOOK_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:50051")]
     listen: String,
+    /// Set to false to serve no web console
+    #[arg(long, env = "CUEBOOK_CONSOLE", value_name = "BOOL", default_value = "true")]
+    console: String,
     #[command(flatten)]
     postgres: PostgresFlags,
     #[command(flatten)]
@@ -128,6 +131,7 @@ pub(crate) struct LimitFlags {
 pub(crate) struct Checked {
     pub(super) address: SocketAddr,
     pub(super) listening: Listening,
+    pub(super) serves_console: bool,
     pub(super) registry: cuebook_registry::Settings,
     pub(super) calls: cuebook_registry::comparing::Settings,
     pub(super) playground: cuebook_registry::playground::Settings,
@@ -139,6 +143,7 @@ impl Settings {
         let Self { postgres, caches, .. } = self;
         let address = problems.address("CUEBOOK_LISTEN", &self.listen);
         let listening = self.listening.check(problems);
+        let serves_console = problems.switch("CUEBOOK_CONSOLE", &self.console);
         const LISTEN_URL: &str = "CUEBOOK_DATABASE_LISTEN_URL";
         let listen_url =
             problems.secret(LISTEN_URL, &postgres.database_listen_url, &postgres.database_listen_url_file);
@@ -176,7 +181,7 @@ impl Settings {
             streams_per_key,
             limits,
         };
-        Some(Checked { address: address?, listening, registry, calls, playground })
+        Some(Checked { address: address?, listening, serves_console, registry, calls, playground })
     }
 }
 

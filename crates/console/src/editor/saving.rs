@@ -1,0 +1,182 @@
+//! Checking a draft, reviewing it and saving it. All three make the same write, the first two as a dry run.
+
+use askama::Template;
+use cuebook_core::access::Role;
+use cuebook_core::content::Content;
+use cuebook_core::definition::Definition;
+use cuebook_core::error::{Violation, Violations};
+use cuebook_core::name::parse_list;
+use cuebook_core::prompt::PromptVersion;
+use cuebook_core::text::quote;
+use cuebook_core::write::{Precondition, WriteOptions, Written};
+use cuebook_core::{Error, ErrorKind, Label, PromptName, Result};
+use cuebook_registry::authoring::CreateVersion;
+
+use super::{as_typed, draft};
+use crate::fields::Fields;
+use crate::guard::Posted;
+use crate::parts::{DiffView, EffectsView};
+use crate::reply::{Reply, is_refusal, render};
+use crate::show;
+use crate::viewer::{Frame, Viewer};
+
+#[derive(Template)]
+#[template(path = "editor/check.html")]
+struct Check {
+    problems: Vec<Violation>,
+    variables: Vec<String>,
+    is_overtaken: bool,
+}
+
+#[derive(Template)]
+#[template(path = "editor/review.html")]
+struct Review {
+    frame: Frame,
+    form: Fields,
+    problems: Vec<Violation>,
+    /// None if the draft can't be saved as it is.
+    ready: Option<Ready>,
+}
+
+struct Ready {
+    version: PromptVersion,
+    diff: DiffView,
+    effects: EffectsView,
+    conflict: Option<Conflict>,
+}
+
+/// What happened to the prompt since the editor was opened.
+struct Conflict {
+    /// The highest version now, and how it differs from the draft's starting point. None if all were deleted.
+    theirs: Option<(PromptVersion, DiffView)>,
+    expected: i32,
+}
+
+pub(crate) async fn check(viewer: Viewer, Posted(form): Posted) -> Reply {
+    viewer.caller.require(Role::Writer)?;
+    let variables = draft::read(&form).map(|draft| draft.variables().into_iter().map(Into::into).collect());
+    let outcome = try_out(&viewer, &form).await;
+    let is_overtaken = matches!(outcome, Ok((_, true)));
+    let problems = outcome.err().map(problems).transpose()?.unwrap_or_default();
+    render(&Check { problems, variables: variables.unwrap_or_default(), is_overtaken })
+}
+
+pub(crate) async fn review(viewer: Viewer, Posted(form): Posted) -> Reply {
+    render(&Review::new(&viewer, form, Vec::new()).await?)
+}
+
+pub(crate) async fn save(viewer: Viewer, Posted(form): Posted) -> Reply {
+    // `over` is the newer version that the author has been shown, and has chosen to save over.
+    let expected = form.whole_number("over")?.map_or_else(|| expected(&form), Ok)?;
+    let saved = async {
+        write(&viewer, with_release(command(&viewer, &form)?, &viewer, &form)?, Some(expected), false).await
+    };
+    let problems = match saved.await {
+        Ok(Written { value, .. }) => {
+            return Ok(viewer.link("versions", value.name).with("version", value.number).redirect());
+        }
+        Err(error) if error.kind() == ErrorKind::Aborted => Vec::new(),
+        Err(error) => problems(error)?,
+    };
+    render(&Review::new(&viewer, form, problems).await?)
+}
+
+fn expected(form: &Fields) -> Result<i32> {
+    form.whole_number("expected")?.ok_or_else(|| Error::invalid("expected", "is required"))
+}
+
+/// The write that the editor's own fields make.
+fn command(viewer: &Viewer, form: &Fields) -> Result<CreateVersion> {
+    let limits = viewer.console.registry.limits();
+    let mut violations = Violations::default();
+    let name = violations.check(form.required::<PromptName>("name"));
+    let definition = violations.check(draft::read(form));
+    let tags = violations.check(parse_list("tags", &form.lines("tags"), limits.tags));
+    if let (None, Some(definition)) = (&name, &definition) {
+        violations.check(definition.validate(limits));
+    }
+    violations.finish()?;
+    let (name, definition) =
+        name.zip(definition).ok_or_else(|| Error::internal("a draft's problem was lost"))?;
+    Ok(CreateVersion { tags: tags.filter(|tags| !tags.is_empty()), ..CreateVersion::new(name, definition) })
+}
+
+/// Adds what the review asks for.
+fn with_release(command: CreateVersion, viewer: &Viewer, form: &Fields) -> Result<CreateVersion> {
+    let labels: Vec<_> =
+        form.all("labels").flat_map(|text| text.split([',', ' '])).filter(|it| !it.is_empty()).collect();
+    Ok(CreateVersion {
+        labels: parse_list("labels", &labels, viewer.console.registry.limits().labels)?,
+        commit_message: form.given("commit_message").map(as_typed),
+        ..command
+    })
+}
+
+async fn write(
+    viewer: &Viewer,
+    command: CreateVersion,
+    expected_version: Option<i32>,
+    validate_only: bool,
+) -> Result<Written<PromptVersion>> {
+    let precondition = Precondition { etag: None, expected_version };
+    let options = WriteOptions { precondition, validate_only, ..WriteOptions::default() };
+    viewer.console.registry.write(&viewer.caller, command, options).await
+}
+
+/// A dry run, and whether the prompt's highest version is another than when the editor was opened.
+async fn try_out(viewer: &Viewer, form: &Fields) -> Result<(Written<PromptVersion>, bool)> {
+    let (command, expected) = (command(viewer, form)?, expected(form)?);
+    match write(viewer, command.clone(), Some(expected), true).await {
+        Err(error) if error.kind() != ErrorKind::Aborted => Err(error),
+        Err(_) if expected == 0 => Err(Error::invalid("name", format!("{} is taken", quote(&command.name)))),
+        Err(_) => Ok((write(viewer, command, None, true).await?, true)),
+        Ok(written) => Ok((written, false)),
+    }
+}
+
+/// What is wrong with a draft. An error that is not about the draft is passed on.
+fn problems(error: Error) -> Result<Vec<Violation>> {
+    match error.violations() {
+        _ if !is_refusal(&error) => Err(error),
+        [] => Ok(vec![Violation { field: String::new(), description: show::sentence(&error) }]),
+        violations => Ok(violations.to_vec()),
+    }
+}
+
+impl Review {
+    async fn new(viewer: &Viewer, form: Fields, refusal: Vec<Violation>) -> Result<Self> {
+        viewer.caller.require(Role::Writer)?;
+        let frame = viewer.frame().await?;
+        let (written, is_overtaken) = match try_out(viewer, &form).await {
+            Ok(outcome) => outcome,
+            Err(error) => return Ok(Self { frame, form, problems: problems(error)?, ready: None }),
+        };
+        let version = written.value;
+        let start = match form.given("version") {
+            Some(number) => (format!("v{number}"), draft::base(&form)?),
+            None => (
+                "Nothing yet".into(),
+                Definition::new(Content::empty(version.definition.content.prompt_type())),
+            ),
+        };
+        let mut conflict = None;
+        if is_overtaken {
+            conflict = Some(match viewer.console.registry.prompt(&viewer.caller, &version.name).await {
+                Ok(((_, latest), _)) => {
+                    let newest = (format!("v{}", latest.number), latest.definition.clone());
+                    let diff = DiffView::between(start.clone(), newest).await?;
+                    Conflict { expected: latest.number.get(), theirs: Some((latest, diff)) }
+                }
+                Err(error) if error.kind() == ErrorKind::NotFound => Conflict { expected: 0, theirs: None },
+                Err(error) => return Err(error),
+            });
+        }
+        let diff = DiffView::between(start, ("Your draft".into(), version.definition.clone())).await?;
+        let ready = Ready { version, diff, effects: EffectsView::new(&written.effects), conflict };
+        Ok(Self { frame, form, problems: refusal, ready: Some(ready) })
+    }
+
+    fn can_release(&self) -> bool {
+        self.frame.can_move(&Label::production())
+    }
+}
