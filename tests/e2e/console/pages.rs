@@ -121,6 +121,18 @@ async fn a_move_shows_its_dependents_first_and_is_shown_again_if_the_prompt_has_
 }
 
 #[tokio::test]
+async fn tags_are_changed_unless_the_page_is_out_of_date() {
+    let server = Server::start().await;
+    let etag = server.api().create("p", "one", &["production"]).await.prompt.unwrap().etag;
+    let visitor = Visitor::signed_in(&server.api()).await;
+    let path = page("tags", &[("name", "p")]);
+    visitor.post(&path, &[("etag", &etag), ("tags", "a, b\r\n\r\nc")]).await;
+    let stale = visitor.post(&path, &[("etag", &etag), ("tags", "late")]).await;
+    assert!(stale.text().await.unwrap().contains("reload the page"));
+    assert_eq!(server.api().resolve("p").await.unwrap().prompt.unwrap().tags, ["a, b", "c"]);
+}
+
+#[tokio::test]
 async fn a_deleted_prompt_can_be_found_and_restored() {
     let server = Server::start().await;
     server.api().create("p", "kept", &["production"]).await;

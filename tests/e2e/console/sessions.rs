@@ -1,7 +1,7 @@
 //! Signing in, and what ends a session or refuses a form.
 
 use cuebook_proto::v1;
-use cuebook_tests::{BOOTSTRAP_KEY, Server, eventually, within_deadline};
+use cuebook_tests::{BOOTSTRAP_KEY, Server, within_deadline};
 use reqwest::header::{CONTENT_SECURITY_POLICY, SET_COOKIE};
 use reqwest::{Method, Response, StatusCode};
 
@@ -108,7 +108,7 @@ async fn every_form_needs_its_token_and_our_own_origin() {
     assert_eq!(server.api().text("p").await, "one");
     let own = visitor.form(&paths[1], &[]).header("origin", server.url()).send().await.unwrap();
     assert_eq!(own.status(), StatusCode::SEE_OTHER);
-    eventually("the prompt is deleted", async || server.api().resolve("p").await.is_err()).await;
+    assert!(server.api().resolve("p").await.is_err());
 }
 
 #[tokio::test]

@@ -101,7 +101,7 @@ fn cells(row: &VersionRow) -> [Cell; 7] {
     let share = format!("{} of all", show::percent(row.whole.traffic_share));
     [
         Cell { value: show::count(totals.calls), detail: share, delta: None },
-        cell(Metric::Latency, totals.latency_ms.mean(), format!("p50 {median}\np95 {slow}"), |c| {
+        cell(Metric::Latency, totals.latency_ms.mean(), format!("p50 {median} · p95 {slow}"), |c| {
             c.latency_ms
         }),
         cell(Metric::ErrorRate, totals.error_rate().value(), show::counted(totals.errors, "error"), |c| {

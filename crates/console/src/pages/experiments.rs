@@ -127,6 +127,11 @@ impl Shown {
         matches!(self.results.verdict.outcome, Outcome::Winner(_))
     }
 
+    /// Whether it has won, with nothing to put that in doubt.
+    fn is_advised(&self, result: &ArmResult) -> bool {
+        self.results.sure_winner().is_ok_and(|winner| winner == result.arm.version)
+    }
+
     fn is_winner(&self, result: &ArmResult) -> bool {
         self.results.verdict.outcome == Outcome::Winner(result.arm.version)
     }

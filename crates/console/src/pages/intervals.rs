@@ -35,12 +35,16 @@ impl Plot {
         let place = |value: f64| {
             if high > low { MARGIN + (100.0 - 2.0 * MARGIN) * (value - low) / (high - low) } else { 50.0 }
         };
+        // Out of 100, as on the other tabs.
+        let show = |value: f64| {
+            if metric == Metric::Quality { format!("{:.1}", 100.0 * value) } else { metric.show(value) }
+        };
         let line = |&(version, arm): &(VersionNumber, &ArmMetric)| PlotLine {
             version,
             is_control: version == control,
-            mean: metric.show(arm.mean),
+            mean: show(arm.mean),
             interval: arm.interval.map_or("no interval yet".into(), |interval| {
-                format!("{} to {}", metric.show(interval.low), metric.show(interval.high))
+                format!("{} to {}", show(interval.low), show(interval.high))
             }),
             at: extent(arm).map(place),
             delta: arm.sequential.as_ref().map(|change| Delta::new(metric, change)),

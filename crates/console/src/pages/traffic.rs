@@ -111,7 +111,12 @@ pub(crate) async fn show(viewer: Viewer, query: Fields) -> Reply {
             let height = 100.0 * slice.traffic_share.unwrap_or(0.0);
             stacked[step] += height;
             let (x, y) = (step as f64 * step_width, 100.0 - stacked[step]);
-            Some(Bar { x, y, height, time: time(step), figures: slice.into() })
+            let mut figures = Figures::from(slice);
+            // Among scored steps, the success rate of one without scores would read as a jump in quality.
+            if slice.scores.count() == 0 && row.whole.scores.count() > 0 {
+                figures.quality = None;
+            }
+            Some(Bar { x, y, height, time: time(step), figures })
         };
         let bars: Vec<Bar> = steps.iter().enumerate().filter_map(bar).collect();
         let roomy: Vec<&Bar> = bars.iter().filter(|bar| bar.height >= 100.0 * LEAST_NAMED_SHARE).collect();

@@ -9,15 +9,15 @@ use cuebook_core::name::parse_list;
 use cuebook_core::page::{Page, PageRequest};
 use cuebook_core::prompt::PromptVersion;
 use cuebook_core::reference::Target;
-use cuebook_core::write::WriteOptions;
-use cuebook_core::{Label, PromptName, Selector};
+use cuebook_core::write::{Precondition, WriteOptions};
+use cuebook_core::{Error, ErrorKind, Label, PromptName, Selector};
 use cuebook_registry::Dependents;
 use cuebook_registry::authoring::UpdateTags;
 
 use crate::fields::Fields;
 use crate::guard::Posted;
 use crate::link::Link;
-use crate::parts::{ContentView, Head};
+use crate::parts::{ContentView, Head, is_worth_showing};
 use crate::reply::{Reply, in_place, render};
 use crate::viewer::{Frame, Viewer};
 
@@ -46,10 +46,12 @@ pub(crate) async fn show(viewer: Viewer, query: Fields) -> Reply {
     let name = &head.prompt.name;
     let changes = ChangeFilter { name: Some(name.clone()), ..ChangeFilter::default() };
     let (history_page, trail_page) = (query.page("page", HISTORY_PAGE), query.page("trail", TRAIL_PAGE));
-    let (history, trail) = tokio::try_join!(
+    let (history, mut trail) = tokio::try_join!(
         registry.list_versions(caller, name, true, &history_page),
         registry.list_changes(caller, &changes, &trail_page)
     )?;
+
+    trail.items.retain(is_worth_showing);
 
     let read = async |selector, raw| {
         let options = ReadOptions { raw, min_revision: head.revision, subject: None };
@@ -95,10 +97,15 @@ pub(crate) async fn set_tags(viewer: Viewer, query: Fields, Posted(form): Posted
     let name: PromptName = query.required("name")?;
     let outcome = async {
         let tags = Some(parse_list("tags", &form.lines("tags"), registry.limits().tags)?);
-        registry
-            .write(&viewer.caller, UpdateTags { name: name.clone(), tags }, WriteOptions::default())
-            .await?;
-        Ok(viewer.link("versions", &name))
+        let precondition = Precondition { etag: form.given("etag").map(Into::into), expected_version: None };
+        let options = WriteOptions { precondition, ..WriteOptions::default() };
+        match registry.write(&viewer.caller, UpdateTags { name: name.clone(), tags }, options).await {
+            Err(error) if error.kind() == ErrorKind::Aborted => Err(Error::precondition(
+                "ETAG_MISMATCH",
+                "the prompt has changed; reload the page and try again",
+            )),
+            written => written.map(|_| viewer.link("versions", &name)),
+        }
     };
     in_place("tags-result", outcome.await)
 }

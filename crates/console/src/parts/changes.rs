@@ -7,7 +7,7 @@ use cuebook_core::diff::{Change, Diff, DiffOptions, Line};
 use cuebook_core::feed::{Cause, Event, EventType};
 use cuebook_core::text::some_of;
 use cuebook_core::write::Effects;
-use cuebook_core::{Error, Result};
+use cuebook_core::{Error, Label, Result};
 
 use crate::show;
 
@@ -59,14 +59,16 @@ impl EffectsView {
     const MOST_LINES: usize = 100;
 
     pub(crate) fn new(effects: &Effects) -> Self {
-        let events = effects.events.iter().take(Self::MOST_LINES);
+        let events: Vec<_> = effects.events.iter().filter(|event| is_worth_showing(event)).collect();
+        let count = effects.event_count - (effects.events.len() - events.len());
+        let events = events.into_iter().take(Self::MOST_LINES);
         let lines: Vec<_> = events.map(|event| (event.name.to_string(), describe(event))).collect();
         let mut notes = Vec::new();
-        if effects.event_count == 0 {
+        if count == 0 {
             notes.push("Nothing changes.".into());
         }
-        if effects.event_count > lines.len() {
-            notes.push(format!("And {} more.", effects.event_count - lines.len()));
+        if count > lines.len() {
+            notes.push(format!("And {} more.", count - lines.len()));
         }
         if effects.other_project_count > 0 {
             let prompts = show::counted(effects.other_project_count as u64, "prompt");
@@ -74,6 +76,13 @@ impl EffectsView {
         }
         Self { lines, notes }
     }
+}
+
+/// Every save takes `latest` off the version before, which goes without saying.
+pub(crate) fn is_worth_showing(event: &Event) -> bool {
+    event.event_type != EventType::Updated
+        || !event.labels_added.is_empty()
+        || event.labels_removed != [Label::latest()]
 }
 
 /// An event in a few words, which suit one that is to come as well as one in the audit trail.
@@ -94,6 +103,8 @@ pub(crate) fn describe(event: &Event) -> String {
         _ => None,
     });
     for (verb, labels) in [("gains", &event.labels_added), ("loses", &event.labels_removed)] {
+        let is_named = |label: &&Label| !label.is_latest() || event.event_type == EventType::Updated;
+        let labels: Vec<_> = labels.iter().filter(is_named).collect();
         clauses.extend((!labels.is_empty()).then(|| format!("{verb} {}", some_of(labels, 8))));
     }
     if clauses.is_empty() {

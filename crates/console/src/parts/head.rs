@@ -90,7 +90,12 @@ impl Head {
         numbers.sort_by(|a, b| b.cmp(a));
         numbers.dedup();
         let choice = |number| {
-            let labels = self.prompt.labels_on(number).take(3).map(|label| format!(" · {label}"));
+            let labels = self
+                .prompt
+                .labels_on(number)
+                .filter(|label| !label.is_latest())
+                .take(3)
+                .map(|label| format!(" · {label}"));
             Choice { number, text: format!("v{number}{}", labels.collect::<String>()) }
         };
         Ok(numbers.into_iter().map(choice).collect())

@@ -3,6 +3,7 @@
 mod prompts;
 mod traffic;
 
+use chrono::{TimeDelta, Utc};
 use cuebook_console::Console;
 use cuebook_core::calls::Refusal;
 use cuebook_core::experiment::{Metric, Plan};
@@ -38,7 +39,8 @@ pub(super) async fn add(console: &Console, key: &str) -> Result<()> {
         score_name: None,
         ends_at: None,
     };
-    let experiment_id = experiments.start(&caller, plan, options()).await?.value.id;
+    let since = Utc::now() - TimeDelta::hours(traffic::EXPERIMENT_HOURS);
+    let experiment_id = experiments.start_backdated(&caller, plan, since, options()).await?.value.id;
     let (calls, scores) =
         traffic::week(&Routing { experiment_id, label: Label::production(), arms, ends_at: None })?;
 

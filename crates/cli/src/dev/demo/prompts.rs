@@ -49,7 +49,7 @@ pub(super) fn all() -> Result<Vec<CreateVersion>> {
         (
             REPLY,
             reply(&format!(
-                "{grounded}Explain the policy in full, then say what the customer can do.\nIf it does not cover the case, offer to bring in a person."
+                "{grounded}Explain the policy first, then say what the customer can do.\nIf it does not cover the case, offer to bring in a person."
             ))?,
             "production",
             "Ground answers in the returns policy",
@@ -57,7 +57,7 @@ pub(super) fn all() -> Result<Vec<CreateVersion>> {
         (
             REPLY,
             reply(&format!(
-                "{grounded}Say first what the customer can do, in three sentences at most.\nIf it does not cover the case, offer to bring in a person."
+                "{grounded}Skip the background, and say what the customer can do.\nIf it does not cover the case, offer to bring in a person."
             ))?,
             "staging",
             "Lead with the next step",

@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng};
 use super::prompts::{DESCRIPTION, REPLY, SUMMARY, TRIAGE};
 
 const HOURS: i64 = 168;
-const EXPERIMENT_FROM_HOUR: i64 = 120;
+pub(super) const EXPERIMENT_HOURS: i64 = 48;
 const SUBJECTS: u32 = 2000;
 
 /// How a version behaves, on average.
@@ -69,8 +69,9 @@ pub(super) fn week(experiment: &Routing) -> Result<(Vec<NewCall>, Vec<NewScore>)
         for _ in 0..(hourly * busyness * random.random_range(0.8..1.2)).round() as u32 {
             let time = start + TimeDelta::seconds(3600 * hour + random.random_range(0..3600));
             let subject = format!("generated-user-{}", random.random_range(0..SUBJECTS));
-            let assignment =
-                experiment.assign(&subject, time).filter(|_| name == REPLY && hour >= EXPERIMENT_FROM_HOUR);
+            let assignment = experiment
+                .assign(&subject, time)
+                .filter(|_| name == REPLY && hour >= HOURS - EXPERIMENT_HOURS);
             let lag = random.random_range(0..ROLLOUT_HOURS);
             let rolled_out = versions.iter().rposition(|(from, _)| from + lag <= hour).unwrap_or(0);
             let index = assignment.map_or(rolled_out, |arm| arm.version.get() as usize - 1);
