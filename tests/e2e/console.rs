@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use cuebook_tests::{Api, Server};
 use reqwest::header::{COOKIE, LOCATION, SET_COOKIE};
-use reqwest::{Method, RequestBuilder, Response, StatusCode};
+use reqwest::{Method, RequestBuilder, Response, StatusCode, Url};
 
 const PROJECT: &str = "/console/p/default";
 
@@ -76,10 +76,8 @@ impl Visitor {
 }
 
 fn page(page: &str, query: &[(&str, &str)]) -> String {
-    format!(
-        "{PROJECT}/{page}?{}",
-        url::form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish()
-    )
+    let url = Url::parse_with_params("http://localhost", query).unwrap();
+    format!("{PROJECT}/{page}?{}", url.query().unwrap_or_default())
 }
 
 fn location(response: &Response) -> &str {

@@ -117,7 +117,7 @@ async fn signing_in_leads_back_to_the_page_and_never_out_of_the_console() {
     let visitor = Visitor::new(&server.url()).await;
     let wanted = page("versions", &[("name", "a/b..c?")]);
     let sent_to =
-        url::Url::parse(&format!("{}{}", server.url(), location(&visitor.get(&wanted).await))).unwrap();
+        reqwest::Url::parse(&format!("{}{}", server.url(), location(&visitor.get(&wanted).await))).unwrap();
     assert_eq!(sent_to.query_pairs().next().unwrap().1, wanted);
 
     let lands = async |next: &str| {
