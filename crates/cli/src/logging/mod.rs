@@ -40,9 +40,11 @@ impl Logging {
         let filter = EnvFilter::try_new(directives)
             .map_err(|error| Exit::Invalid.because(format!("CUEBOOK_LOG is not a filter: {error}")))?;
         // Below that, libraries log queries' parameters and requests' headers, which hold prompts and keys.
-        let filter = filter.and(filter_fn(|metadata| {
+        let is_safe = filter_fn(|metadata| {
             metadata.target().starts_with("cuebook") || *metadata.level() <= Level::WARN
-        }));
+        });
+        // Without a hint, the two together have none, and each of h2's spans is built only to be dropped.
+        let filter = filter.and(is_safe.with_max_level_hint(Level::TRACE));
         let in_colour = anstream::AutoStream::choice(&std::io::stderr()) != anstream::ColorChoice::Never;
         // Reporting a failed write would panic once standard error is closed.
         let layer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);
@@ -50,5 +52,21 @@ impl Logging {
             LogFormat::Text => layer.with_ansi(in_colour).with_filter(filter).boxed(),
             LogFormat::Json => layer.json().flatten_event(true).with_filter(filter).boxed(),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tracing::Subscriber;
+    use tracing::level_filters::LevelFilter;
+
+    use super::*;
+
+    #[test]
+    fn spans_below_the_log_level_are_skipped_at_their_call_sites() {
+        let logs = Logging { log: None, log_format: LogFormat::Text }.layer("info").unwrap();
+        let no_traces = None::<tracing_subscriber::layer::Identity>;
+        let subscriber = tracing_subscriber::registry().with(logs).with(no_traces);
+        assert_eq!(subscriber.max_level_hint(), Some(LevelFilter::INFO));
     }
 }

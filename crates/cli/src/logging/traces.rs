@@ -9,6 +9,7 @@ use opentelemetry_otlp::{SpanExporter, WithTonicConfig};
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::propagation::TraceContextPropagator;
 use opentelemetry_sdk::trace::SdkTracerProvider;
+use tracing::Level;
 use tracing_subscriber::Layer;
 use tracing_subscriber::filter::{FilterExt, dynamic_filter_fn, filter_fn};
 use tracing_subscriber::registry::LookupSpan;
@@ -72,7 +73,9 @@ pub(crate) fn layer<S: tracing::Subscriber + for<'a> LookupSpan<'a>>() -> Result
             .with_tracer(tracer)
             .with_location(false)
             .with_threads(false)
-            .with_filter(ours.and(in_a_request)),
+            .with_filter(
+                ours.with_max_level_hint(Level::DEBUG).and(in_a_request.with_max_level_hint(Level::DEBUG)),
+            ),
     ))
 }
 
