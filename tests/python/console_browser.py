@@ -40,6 +40,9 @@ def save(page: Page, version: int, message: str = "", labels: str = "") -> None:
     button(page, "Review and save").click()
     page.get_by_label("Commit message").fill(message)
     page.get_by_label("Labels to move here").fill(labels)
+    if labels:
+        button(page, f"Save as v{version}").click()
+        expect(page.get_by_text(f"Saving also moves {labels}.")).to_be_visible()
     follow(page, button(page, f"Save as v{version}"))
     expect(page.get_by_role("heading", name=f"Version {version}")).to_be_visible()
 

@@ -3,7 +3,6 @@
 use std::process::Command;
 
 use cuebook_tests::{Port, Process, eventually};
-use futures_util::StreamExt;
 use prost::Message;
 use tonic::client::Grpc;
 use tonic::transport::{Channel, Endpoint};
@@ -82,7 +81,7 @@ impl Connection {
     /// Returns once the watch is in place.
     pub(crate) async fn watch(&self, key: &str) -> Streaming<WatchResponse> {
         let create = WatchRequest { create: Some(RangeRequest { key: key.into(), serializable: false }) };
-        let requests = Request::new(tokio_stream::once(create).chain(tokio_stream::pending()));
+        let requests = Request::new(tokio_stream::once(create));
         let path = axum::http::uri::PathAndQuery::from_static("/etcdserverpb.Watch/Watch");
         let mut replies = self
             .ready()

@@ -7,7 +7,7 @@ const region = document.getElementById("live");
 if (region) follow(region);
 
 const signIn = document.getElementById("sign-in");
-if (signIn && location.hash) {
+if (signIn && /^#[0-9a-f]{64}$/.test(location.hash)) {
   signIn.elements.link.value = location.hash.slice(1);
   history.replaceState(null, "", location.pathname + location.search);
   signIn.submit();

@@ -23,6 +23,7 @@ export async function send(form, id, url, submitter) {
   const body = new URLSearchParams(new FormData(form, submitter));
   newest.set(id, body);
   let content;
+  let isFailure = true;
   try {
     const response = await fetch(url ?? form.getAttribute("action"), { method: "POST", body });
     if (response.redirected) {
@@ -32,13 +33,20 @@ export async function send(form, id, url, submitter) {
     }
     const reply = parse(await response.text());
     const reason = reply.getElementById("failure")?.childNodes ?? [`The server answered ${response.status}.`];
+    isFailure = !reply.getElementById(id);
     content = reply.getElementById(id)?.childNodes ?? [failure(...reason)];
   } catch {
     content = [failure("Cuebook can't be reached. What you typed is still here; try again.")];
   }
   const target = document.getElementById(id);
   if (newest.get(id) === body) {
-    target.replaceChildren(...content);
+    if (isFailure && target.checkVisibility() && target.querySelector("input, textarea, select")) {
+      // The fields hold what was typed, so they stay.
+      target.querySelector(":scope > .notice.bad")?.remove();
+      target.prepend(...content);
+    } else {
+      target.replaceChildren(...content);
+    }
     target.dispatchEvent(new Event("replaced", { bubbles: true }));
   }
   return false;

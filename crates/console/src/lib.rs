@@ -42,7 +42,7 @@ impl Console {
     /// Serves `/` and everything under `/console`.
     pub fn routes(&self) -> Router {
         // A form takes up to three bytes for one, and the editor sends its starting point with the draft.
-        let form_bytes = 4 * self.registry.limits().request_bytes;
+        let form_bytes = 8 * self.registry.limits().request_bytes;
         let at = |page: &str| format!("/console/p/{{project}}/{page}");
         let project = Router::new()
             .route(&at("prompts"), get(pages::list::show))

@@ -61,10 +61,11 @@ async fn the_list_pages_and_narrows_by_folder_label_and_words() {
 
 #[tokio::test]
 async fn a_key_sees_only_the_controls_and_the_projects_that_it_may_use() {
-    let server = Server::start().await;
+    let provider = cuebook_tests::provider::MockProvider::start().await;
+    let server = provider.server().start().await;
     let admin = server.api();
     admin.create("p", "one", &["production"]).await;
-    admin.create("p", "two", &[]).await;
+    admin.create("p", "two", &["staging"]).await;
     admin.new_project("other").await.create("secret", "theirs", &[]).await;
     let protect = v1::UpdateProtectedLabelsRequest { add: vec!["production".into()], remove: Vec::new() };
     admin.admin().update_protected_labels(protect).await.unwrap();
@@ -72,6 +73,9 @@ async fn a_key_sees_only_the_controls_and_the_projects_that_it_may_use() {
     let writer = Visitor::signed_in(&admin.new_key("w", v1::Role::Writer).await).await;
     let admin_visitor = Visitor::signed_in(&admin).await;
 
+    for (tab, control) in [("playground", "name=\"run\""), ("experiments", "Start experiment")] {
+        assert!(writer.read(&page(tab, &[("name", "p")])).await.contains(control), "{tab}");
+    }
     for tab in TABS.iter().chain(&["prompts"]) {
         let path = page(tab, &[("name", "p")]);
         assert!(writer.read(&path).await.contains("/edit"), "{tab}");
@@ -177,4 +181,19 @@ async fn a_wrong_value_in_any_field_of_any_page_is_never_our_failure() {
     }
     let html = visitor.get(&page("diff", &[("name", "p"), ("to", "x")])).await.text().await.unwrap();
     assert!(html.contains("to: ") && html.contains("is not a version number"), "{html}");
+}
+
+#[tokio::test]
+async fn what_a_call_was_recorded_with_stays_text() {
+    const MARKUP: &str = "<i>x</i>";
+    let server = Server::start().await;
+    let api = server.api();
+    api.create("p", "one", &[]).await;
+    let call = serde_json::json!({"id": MARKUP, "prompt": "p@1", "latency_ms": 1, "model": MARKUP, "subject": MARKUP});
+    crate::rpc::Rpc::ok(&api, "RecordCalls", serde_json::json!({"calls": [call]})).await;
+    let html = Visitor::signed_in(&api).await.read(&page("calls", &[("name", "p"), ("version", "1")])).await;
+    assert!(
+        !html.contains(MARKUP) && (html.contains("&#60;i&#62;x") || html.contains("&lt;i&gt;x")),
+        "{html}"
+    );
 }

@@ -2,13 +2,15 @@
 
 use askama::Template;
 use cuebook_core::access::Role;
+use cuebook_core::answer::ReadOptions;
 use cuebook_core::content::Content;
 use cuebook_core::definition::Definition;
 use cuebook_core::error::{Violation, Violations};
 use cuebook_core::name::parse_list;
 use cuebook_core::prompt::PromptVersion;
+use cuebook_core::reference::Target;
 use cuebook_core::text::quote;
-use cuebook_core::write::{Precondition, WriteOptions, Written};
+use cuebook_core::write::{Effects, Precondition, WriteOptions, Written};
 use cuebook_core::{Error, ErrorKind, Label, PromptName, Result};
 use cuebook_registry::authoring::CreateVersion;
 
@@ -41,6 +43,8 @@ struct Review {
 struct Ready {
     version: PromptVersion,
     diff: DiffView,
+    /// How the draft differs from what each of its labels serves now.
+    releases: Vec<DiffView>,
     effects: EffectsView,
     conflict: Option<Conflict>,
 }
@@ -66,6 +70,10 @@ pub(crate) async fn review(viewer: Viewer, Posted(form): Posted) -> Reply {
 }
 
 pub(crate) async fn save(viewer: Viewer, Posted(form): Posted) -> Reply {
+    // Labels are typed into the review, so it is shown again with what moving them does.
+    if form.is_set("labels") && form.text("labels") != form.text("reviewed_labels") {
+        return render(&Review::new(&viewer, form, Vec::new()).await?);
+    }
     // `over` is the newer version that the author has been shown, and has chosen to save over.
     let expected = form.whole_number("over")?.map_or_else(|| expected(&form), Ok)?;
     let saved = async {
@@ -134,6 +142,25 @@ async fn try_out(viewer: &Viewer, form: &Fields) -> Result<(Written<PromptVersio
     }
 }
 
+/// A dry run with the labels: how what each of them serves would change, and all that the write would do.
+async fn try_release(viewer: &Viewer, form: &Fields) -> Result<(Vec<DiffView>, Effects)> {
+    let command = with_release(command(viewer, form)?, viewer, form)?;
+    let written = write(viewer, command.clone(), None, true).await?;
+    let mut diffs = Vec::new();
+    for label in command.labels {
+        let held = Target::label(command.name.clone(), label.clone()).into();
+        let read = ReadOptions { raw: true, min_revision: written.revision, subject: None };
+        let version = match viewer.console.registry.resolve(&viewer.caller, &held, read).await {
+            Ok(answer) => answer.prompt.version.clone(),
+            Err(error) if error.kind() == ErrorKind::NotFound => continue,
+            Err(error) => return Err(error),
+        };
+        let now = (format!("{label} now: v{}", version.number), version.definition);
+        diffs.push(DiffView::between(now, (format!("{label} after"), command.definition.clone())).await?);
+    }
+    Ok((diffs, written.effects))
+}
+
 /// What is wrong with a draft. An error that is not about the draft is passed on.
 fn problems(error: Error) -> Result<Vec<Violation>> {
     match error.violations() {
@@ -144,7 +171,7 @@ fn problems(error: Error) -> Result<Vec<Violation>> {
 }
 
 impl Review {
-    async fn new(viewer: &Viewer, form: Fields, refusal: Vec<Violation>) -> Result<Self> {
+    async fn new(viewer: &Viewer, form: Fields, mut refusal: Vec<Violation>) -> Result<Self> {
         viewer.caller.require(Role::Writer)?;
         let frame = viewer.frame().await?;
         let (written, is_overtaken) = match try_out(viewer, &form).await {
@@ -172,7 +199,14 @@ impl Review {
             });
         }
         let diff = DiffView::between(start, ("Your draft".into(), version.definition.clone())).await?;
-        let ready = Ready { version, diff, effects: EffectsView::new(&written.effects), conflict };
+        let (releases, effects) = match form.is_set("labels") {
+            true => try_release(viewer, &form).await.or_else(|error| {
+                refusal = problems(error)?;
+                Ok::<_, Error>(Default::default())
+            })?,
+            false => (Vec::new(), written.effects),
+        };
+        let ready = Ready { version, diff, releases, effects: EffectsView::new(&effects), conflict };
         Ok(Self { frame, form, problems: refusal, ready: Some(ready) })
     }
 
