@@ -305,37 +305,6 @@ async fn a_wrong_field_is_named() {
 }
 
 #[tokio::test]
-async fn each_limit_takes_what_is_at_it_and_names_itself_past_it() {
-    let server = Server::start().await;
-    let api = server.api();
-    let many = |n: usize| Vec::from_iter((0..n).map(|i| format!("n{i}")));
-    let string_of = |bytes: usize| format!("\"{}\"", "x".repeat(bytes - 2));
-    let cases: [(usize, &dyn Fn(usize) -> Value); 8] = [
-        (255, &|n| json!({"name": "é".repeat(n), "text": ""})),
-        (1 << 20, &|n| json!({"name": "p", "text": "x".repeat(n)})),
-        (256 << 10, &|n| json!({"name": "p", "text": "", "config_json": string_of(n)})),
-        (256 << 10, &|n| json!({"name": "p", "text": "", "metadata_json": string_of(n)})),
-        (64, &|n| json!({"name": "p", "text": "", "config_json": "[".repeat(n) + &"]".repeat(n)})),
-        (500, &|n| json!({"name": "p", "text": "", "commit_message": "é".repeat(n)})),
-        (100, &|n| json!({"name": "p", "text": "", "labels": many(n)})),
-        (100, &|n| json!({"name": "p", "text": "", "tags": {"values": many(n)}})),
-    ];
-    for (limit, request) in cases {
-        api.ok("CreateVersion", request(limit)).await;
-        let message =
-            api.refused("CreateVersion", request(limit + 1), Code::InvalidArgument, "LIMIT_EXCEEDED").await;
-        assert!(message.ends_with(&format!("the limit is {limit}")), "{message}");
-    }
-    let batch = |n| json!({"refs": vec![json!({"name": "missing"}); n]});
-    api.ok("BatchResolve", batch(500)).await;
-    api.refused("BatchResolve", batch(501), Code::InvalidArgument, "LIMIT_EXCEEDED").await;
-    let huge = json!({"name": "p", "text": "x".repeat(5 << 20)});
-    assert!(
-        api.refused("CreateVersion", huge, Code::InvalidArgument, "LIMIT_EXCEEDED").await.contains("4194304")
-    );
-}
-
-#[tokio::test]
 async fn the_schema_holds_the_invariants_without_the_code() {
     let server = Server::start().await;
     server.api().create("p", "one", &["production"]).await;

@@ -140,20 +140,6 @@ async fn levels_of_a_thousand_tags_are_refused_without_being_expanded() {
 }
 
 #[tokio::test]
-async fn a_prompt_composes_up_to_the_limit_and_not_a_byte_past_it() {
-    let server = Server::start().await;
-    let api = server.api();
-    api.create("half", &"x".repeat(1 << 20), &[]).await;
-    let whole = include("half@1").repeat(2);
-    api.create("whole", &whole, &["production"]).await;
-    assert_eq!(api.text("whole").await.len(), 2 << 20);
-    assert_eq!(
-        reason(&api.try_create("whole", &(whole + "x"), &[]).await.unwrap_err()),
-        "COMPOSED_TOO_LARGE"
-    );
-}
-
-#[tokio::test]
 async fn a_malformed_tag_is_refused_unless_the_version_or_the_one_before_says_it_is_text() {
     let server = Server::start().await;
     let api = server.api();

@@ -17,6 +17,8 @@ mod faults;
 mod feed;
 mod files;
 mod langfuse;
+#[cfg(target_os = "linux")]
+mod limits;
 mod listing;
 mod model;
 mod operations;

@@ -36,9 +36,7 @@ impl Node {
     }
 
     pub(crate) fn resident_kb(&self) -> f64 {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", self.process.id())).unwrap();
-        let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
-        line.trim_end_matches("kB").trim().parse::<f64>().unwrap() * 1.024
+        self.process.resident_bytes() as f64 / 1e3
     }
 }
 

@@ -11,7 +11,9 @@ use cuebook_proto::v1::transfer_service_client::TransferServiceClient;
 use tonic::Streaming;
 
 use super::folder::{put_in_place, temporary_beside};
-use super::{archive, count};
+use cuebook_files::archive;
+
+use super::count;
 use crate::connection::{Channel, Connection};
 use crate::{input, output};
 

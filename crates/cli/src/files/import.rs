@@ -5,11 +5,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 use cuebook_core::limits::PAGE_BYTES;
 use cuebook_core::transfer::{History, ImportReport, in_messages, in_streams};
+use cuebook_files::archive;
 use cuebook_proto::v1;
 use cuebook_proto::v1::import_versions_request::Kind;
 use cuebook_proto::v1::transfer_service_client::TransferServiceClient;
 
-use super::{archive, count, langfuse, retry};
+use super::{count, langfuse, retry};
 use crate::connection::{Channel, Connection};
 use crate::exit::Exit;
 use crate::input::{self, Encoding};

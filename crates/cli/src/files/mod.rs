@@ -1,14 +1,11 @@
 //! Prompts as files: pull, push, export and import.
 
-mod archive;
-mod document;
 mod export;
 mod folder;
 mod import;
 mod langfuse;
 mod retry;
 mod sync;
-mod yaml;
 
 use clap::Subcommand;
 

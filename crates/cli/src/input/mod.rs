@@ -1,8 +1,5 @@
 //! Reading users' files as people really save them. Every command reads through here.
 
-mod decoding;
-mod detect;
-
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
@@ -10,9 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::Result;
 use clap::Args;
+use cuebook_files::encoding::{Decoding, is_western, unmarked_utf16, with_lf};
 use encoding_rs::{UTF_8, WINDOWS_1252};
 
-use self::decoding::Decoding;
 use crate::exit::Exit;
 use crate::output;
 
@@ -60,7 +57,7 @@ impl Encoding {
         let encoding = match str::from_utf8(&bytes) {
             // Valid UTF-8 is so by design, not by chance. So one --encoding serves a folder of mixed files.
             Ok(text) if !text.is_ascii() => Self::default(),
-            Err(error) if self.encoding.is_none() && detect::is_western(&bytes) => {
+            Err(error) if self.encoding.is_none() && is_western(&bytes) => {
                 let line = bytes[..error.valid_up_to()].split(|byte| *byte == b'\n').count();
                 output::warning(format_args!(
                     "{}: line {line} is not UTF-8, so the file was read as windows-1252; --encoding names another",
@@ -88,14 +85,9 @@ impl Encoding {
         if start.starts_with(b"\xff\xfe\0\0") || start.starts_with(b"\0\0\xfe\xff") {
             return Err(invalid(path, "is UTF-32; save it as UTF-8"));
         }
-        let encoding = detect::unmarked_utf16(&start).or(self.encoding).unwrap_or(UTF_8);
+        let encoding = unmarked_utf16(&start).or(self.encoding).unwrap_or(UTF_8);
         Ok(Decoding::new(name(path), BufReader::new(io::Cursor::new(start).chain(source)), encoding))
     }
-}
-
-/// CRLF becomes LF. A lone CR is a line end only in a file that has no other kind.
-pub(crate) fn with_lf(text: &str) -> String {
-    if text.contains('\n') { text.replace("\r\n", "\n") } else { text.replace('\r', "\n") }
 }
 
 /// What messages call the file.

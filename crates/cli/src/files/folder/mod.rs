@@ -10,11 +10,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use cuebook_core::PromptName;
 use cuebook_core::text::quote;
+use cuebook_files::document::{Document, Form};
 use walkdir::{DirEntry, WalkDir};
 
 pub(super) use self::lock::{Lock, Seen};
 pub(super) use self::paths::{Places, name_at};
-use super::document::{Document, Form};
 use crate::exit::{self, Exit};
 use crate::input::{self, Encoding};
 use crate::output;

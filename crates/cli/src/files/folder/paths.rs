@@ -7,10 +7,10 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use cuebook_core::{Error, PromptName};
+use cuebook_files::document::Form;
 use unicode_normalization::UnicodeNormalization;
 
 use super::lock;
-use crate::files::document::Form;
 
 const EXTENSIONS: [(&str, Form); 4] =
     [(".md", Form::Plain), (".txt", Form::Plain), (".prompt.yaml", Form::Yaml), (".prompt.yml", Form::Yaml)];

@@ -14,9 +14,9 @@ use cuebook_core::diff::{Diff, DiffOptions};
 use cuebook_core::text::{quote, some_of};
 use cuebook_core::transfer::ExportFilter;
 use cuebook_core::{Label, PromptName, VersionNumber};
+use cuebook_files::document::Document;
 use serde::Serialize;
 
-use super::document::Document;
 use super::export::Download;
 use super::folder::{File, Folder, Lock, Places, Seen};
 use crate::connection::Channel;

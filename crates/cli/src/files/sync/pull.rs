@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use cuebook_core::PromptName;
 use cuebook_core::text::quote;
+use cuebook_files::document::{Document, Form};
 
 use super::{Entry, Head, Step, Survey, print_steps, survey};
 use crate::connection::Connection;
 use crate::exit::Exit;
 use crate::files::count;
-use crate::files::document::{Document, Form};
 use crate::files::folder::{Places, Seen, name_at, write_atomically};
 use crate::input::Encoding;
 use crate::output::{self, Format};

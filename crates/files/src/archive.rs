@@ -27,24 +27,24 @@ enum Line {
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Counts {
-    pub(super) prompts: usize,
-    pub(super) versions: usize,
+pub struct Counts {
+    pub prompts: usize,
+    pub versions: usize,
 }
 
 /// Turns an export into lines, piece by piece.
 #[derive(Default)]
-pub(super) struct Writer {
-    pub(super) counts: Counts,
+pub struct Writer {
+    pub counts: Counts,
     current: Option<PromptRecord>,
 }
 
 impl Writer {
-    pub(super) fn header(&self) -> String {
+    pub fn header(&self) -> String {
         line(&Header { format: FORMAT.into(), format_version: FORMAT_VERSION })
     }
 
-    pub(super) fn lines(&mut self, History { prompt, versions }: History) -> String {
+    pub fn lines(&mut self, History { prompt, versions }: History) -> String {
         let mut lines = String::new();
         if self.current.as_ref() != Some(&prompt) {
             self.counts.prompts += 1;
@@ -56,7 +56,7 @@ impl Writer {
         lines
     }
 
-    pub(super) fn end(&self) -> String {
+    pub fn end(&self) -> String {
         line(&Line::End(self.counts))
     }
 }
@@ -65,7 +65,7 @@ impl Writer {
 fn line(value: &impl Serialize) -> String {
     let mut line = String::new();
     for c in serde_json::to_string(value).expect("records are plain data").chars() {
-        match super::yaml::needs_escape(c) {
+        match crate::yaml::needs_escape(c) {
             true => line.push_str(&format!("\\u{:04x}", u32::from(c))),
             false => line.push(c),
         }
@@ -74,7 +74,7 @@ fn line(value: &impl Serialize) -> String {
 }
 
 /// Reads a whole export, or says where it is wrong.
-pub(super) fn read(source: impl Read) -> Result<Vec<History>, String> {
+pub fn read(source: impl Read) -> Result<Vec<History>, String> {
     const CUT_OFF: &str = "is cut off: its last line is missing. Export again";
     let mut json = serde_json::Deserializer::from_reader(source);
     match Header::deserialize(&mut json) {

@@ -12,7 +12,7 @@ use super::{Fault, MAX_DEPTH, Node, Result, Value};
 const MAX_COPIED_BYTES: usize = 32 * 1024 * 1024;
 
 /// Reads one document, whose first line is line `first_line` of its file. None if it holds nothing.
-pub(in crate::files) fn parse(text: &str, first_line: usize) -> Result<Option<Node>> {
+pub(crate) fn parse(text: &str, first_line: usize) -> Result<Option<Node>> {
     let parser = Parser::new_from_str(text);
     let mut reader = Reader { parser, text, first_line, anchors: HashMap::new(), copied: 0 };
     let mut root = None;

@@ -11,12 +11,12 @@ use super::{MAX_DEPTH, Node, Result, Value, is_null};
 const MAX_KEY_BYTES: usize = 160;
 
 impl Node {
-    pub(in crate::files) fn from_json(json: &str) -> Self {
+    pub(crate) fn from_json(json: &str) -> Self {
         from_json(compact(json).as_str(), 0)
     }
 
     /// The value as compact JSON.
-    pub(in crate::files) fn to_json(&self) -> Result<JsonText> {
+    pub(crate) fn to_json(&self) -> Result<JsonText> {
         let mut json = String::new();
         self.write_json(&mut json)?;
         JsonText::parse(json).map_err(|error| self.fault(format!("the value {error}")))

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use super::{Node, Value};
 
 /// A mapping as block-style YAML. An empty one is no lines at all.
-pub(in crate::files) fn emit(root: &Node) -> String {
+pub(crate) fn emit(root: &Node) -> String {
     let mut yaml = String::new();
     block(root, 0, false, &mut yaml);
     yaml
@@ -80,6 +80,6 @@ fn quoted(text: &str) -> String {
 }
 
 /// Characters that YAML forbids, or that some reader takes for a line end or a byte-order mark.
-pub(in crate::files) fn needs_escape(c: char) -> bool {
+pub(crate) fn needs_escape(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}' | '\u{2029}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}')
 }

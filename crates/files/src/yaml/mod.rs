@@ -10,17 +10,17 @@ mod parse;
 use cuebook_core::text::quote;
 use indexmap::IndexMap;
 
-pub(super) use self::emit::{emit, needs_escape};
-pub(super) use self::parse::parse;
+pub(crate) use self::emit::{emit, needs_escape};
+pub(crate) use self::parse::parse;
 
 /// Deeper than any JSON that a registry takes by default, and shallow enough to recurse over.
 const MAX_DEPTH: usize = 100;
 
 /// Something wrong at a line of a file.
 #[derive(Debug, PartialEq)]
-pub(super) struct Fault {
-    pub(super) line: usize,
-    pub(super) cause: String,
+pub struct Fault {
+    pub line: usize,
+    pub cause: String,
 }
 
 impl std::fmt::Display for Fault {
@@ -29,17 +29,17 @@ impl std::fmt::Display for Fault {
     }
 }
 
-pub(super) type Result<T> = std::result::Result<T, Fault>;
+pub(crate) type Result<T> = std::result::Result<T, Fault>;
 
 #[derive(Debug, Clone)]
-pub(super) struct Node {
+pub(crate) struct Node {
     /// From 1, or 0 in a tree that was not read from a file.
-    pub(super) line: usize,
-    pub(super) value: Value,
+    pub(crate) line: usize,
+    pub(crate) value: Value,
 }
 
 #[derive(Debug, Clone)]
-pub(super) enum Value {
+pub(crate) enum Value {
     /// A scalar without quotes: a text, a number, a boolean or null.
     Bare(String),
     Text(String),
@@ -56,39 +56,39 @@ impl From<Value> for Node {
 }
 
 impl Node {
-    pub(super) fn text(text: impl Into<String>) -> Self {
+    pub(crate) fn text(text: impl Into<String>) -> Self {
         Value::Text(text.into()).into()
     }
 
     /// A number or a boolean.
-    pub(super) fn bare(value: impl std::fmt::Debug) -> Self {
+    pub(crate) fn bare(value: impl std::fmt::Debug) -> Self {
         Value::Bare(format!("{value:?}")).into()
     }
 
     /// None for no items, so that an empty list is left out.
-    pub(super) fn list(items: impl IntoIterator<Item = Self>) -> Option<Self> {
+    pub(crate) fn list(items: impl IntoIterator<Item = Self>) -> Option<Self> {
         let items = Vec::from_iter(items);
         (!items.is_empty()).then(|| Value::List(items).into())
     }
 
     /// A mapping of the entries that have a value.
-    pub(super) fn map<'a>(entries: impl IntoIterator<Item = (&'a str, Option<Self>)>) -> Self {
+    pub(crate) fn map<'a>(entries: impl IntoIterator<Item = (&'a str, Option<Self>)>) -> Self {
         Value::Map(entries.into_iter().filter_map(|(key, node)| Some((key.into(), node?))).collect()).into()
     }
 
-    pub(super) fn unless_empty_map(self) -> Option<Self> {
+    pub(crate) fn unless_empty_map(self) -> Option<Self> {
         (!matches!(&self.value, Value::Map(entries) if entries.is_empty())).then_some(self)
     }
 
-    pub(super) fn fault(&self, cause: impl Into<String>) -> Fault {
+    pub(crate) fn fault(&self, cause: impl Into<String>) -> Fault {
         Fault { line: self.line, cause: cause.into() }
     }
 
-    pub(super) fn is_null(&self) -> bool {
+    pub(crate) fn is_null(&self) -> bool {
         matches!(&self.value, Value::Bare(word) if is_null(word))
     }
 
-    pub(super) fn into_text(self, key: &str) -> Result<String> {
+    pub(crate) fn into_text(self, key: &str) -> Result<String> {
         match self.value {
             Value::Bare(text) | Value::Text(text) => Ok(text),
             _ => {
@@ -98,7 +98,7 @@ impl Node {
     }
 
     /// A number, a boolean or a name, which `kind` describes.
-    pub(super) fn into_parsed<T: std::str::FromStr>(self, key: &str, kind: &str) -> Result<T> {
+    pub(crate) fn into_parsed<T: std::str::FromStr>(self, key: &str, kind: &str) -> Result<T> {
         let line = self.line;
         let text =
             self.into_text(key).map_err(|_| Fault { line, cause: format!("`{key}` must be {kind}") })?;
@@ -106,14 +106,14 @@ impl Node {
             .map_err(|_| Fault { line, cause: format!("`{key}` must be {kind}, not {}", quote(&text)) })
     }
 
-    pub(super) fn into_list(self, key: &str) -> Result<Vec<Self>> {
+    pub(crate) fn into_list(self, key: &str) -> Result<Vec<Self>> {
         match self.value {
             Value::List(items) => Ok(items),
             _ => Err(self.fault(format!("`{key}` must be a list"))),
         }
     }
 
-    pub(super) fn into_fields(self, what: &str) -> Result<Fields> {
+    pub(crate) fn into_fields(self, what: &str) -> Result<Fields> {
         match self.value {
             Value::Map(entries) => Ok(Fields { line: self.line, entries }),
             _ => Err(self.fault(format!("{what} must be made of `key: value` lines"))),
@@ -126,43 +126,43 @@ fn is_null(word: &str) -> bool {
 }
 
 /// A mapping whose known keys are taken one by one.
-pub(super) struct Fields {
-    pub(super) line: usize,
-    pub(super) entries: IndexMap<String, Node>,
+pub(crate) struct Fields {
+    pub(crate) line: usize,
+    pub(crate) entries: IndexMap<String, Node>,
 }
 
 impl Fields {
     /// A key with nothing after it counts as left out, but a written `null` is a value.
-    pub(super) fn take_json(&mut self, key: &str) -> Option<Node> {
+    pub(crate) fn take_json(&mut self, key: &str) -> Option<Node> {
         self.entries.shift_remove(key).filter(|node| !matches!(&node.value, Value::Bare(w) if w.is_empty()))
     }
 
-    pub(super) fn take(&mut self, key: &str) -> Option<Node> {
+    pub(crate) fn take(&mut self, key: &str) -> Option<Node> {
         self.take_json(key).filter(|node| !node.is_null())
     }
 
     /// Takes a key that has two spellings.
-    pub(super) fn take_either(&mut self, key: &str, other: &str) -> Result<Option<Node>> {
+    pub(crate) fn take_either(&mut self, key: &str, other: &str) -> Result<Option<Node>> {
         match (self.take(key), self.take(other)) {
             (Some(_), Some(second)) => Err(second.fault(format!("give `{key}` or `{other}`, not both"))),
             (first, second) => Ok(first.or(second)),
         }
     }
 
-    pub(super) fn text(&mut self, key: &str) -> Result<Option<String>> {
+    pub(crate) fn text(&mut self, key: &str) -> Result<Option<String>> {
         self.take(key).map(|node| node.into_text(key)).transpose()
     }
 
-    pub(super) fn required_text(&mut self, key: &str) -> Result<String> {
+    pub(crate) fn required_text(&mut self, key: &str) -> Result<String> {
         self.text(key)?.ok_or_else(|| Fault { line: self.line, cause: format!("`{key}` is missing") })
     }
 
-    pub(super) fn flag(&mut self, key: &str) -> Result<Option<bool>> {
+    pub(crate) fn flag(&mut self, key: &str) -> Result<Option<bool>> {
         self.take(key).map(|node| node.into_parsed(key, "true or false")).transpose()
     }
 
     /// One of `choices`, by its word.
-    pub(super) fn choice<T: Copy>(&mut self, key: &str, choices: &[(&str, T)]) -> Result<Option<T>> {
+    pub(crate) fn choice<T: Copy>(&mut self, key: &str, choices: &[(&str, T)]) -> Result<Option<T>> {
         let Some(node) = self.take(key) else { return Ok(None) };
         let words: Vec<&str> = choices.iter().map(|(word, _)| *word).collect();
         let wrong = node.fault(format!("`{key}` must be one of {}", words.join(", ")));
@@ -170,12 +170,12 @@ impl Fields {
         choices.iter().find(|(word, _)| *word == given).map(|(_, choice)| Some(*choice)).ok_or(wrong)
     }
 
-    pub(super) fn each<T>(&mut self, key: &str, read: impl FnMut(Node) -> Result<T>) -> Result<Vec<T>> {
+    pub(crate) fn each<T>(&mut self, key: &str, read: impl FnMut(Node) -> Result<T>) -> Result<Vec<T>> {
         self.take(key).map_or(Ok(Vec::new()), |node| node.into_list(key))?.into_iter().map(read).collect()
     }
 
     /// Refuses a key that was not taken: it is a typing mistake more often than not.
-    pub(super) fn finish(self, known: &str) -> Result<()> {
+    pub(crate) fn finish(self, known: &str) -> Result<()> {
         match self.entries.first() {
             Some((key, node)) => Err(node.fault(format!("unknown key {}; the keys are {known}", quote(key)))),
             None => Ok(()),

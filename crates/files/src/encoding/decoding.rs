@@ -5,7 +5,7 @@ use std::io::{self, BufRead, Read};
 use encoding_rs::{Decoder, DecoderResult, Encoding};
 
 /// The ready-made readers put U+FFFD in place of what they can't decode.
-pub(super) struct Decoding<R> {
+pub struct Decoding<R> {
     name: String,
     source: R,
     /// `None` after the end of the source.
@@ -18,7 +18,7 @@ pub(super) struct Decoding<R> {
 
 impl<R> Decoding<R> {
     /// A byte-order mark overrules `encoding`.
-    pub(super) fn new(name: String, source: R, encoding: &'static Encoding) -> Self {
+    pub fn new(name: String, source: R, encoding: &'static Encoding) -> Self {
         let (decoder, text) = (Some(encoding.new_decoder()), String::with_capacity(32 * 1024));
         Self { name, source, decoder, text, consumed: 0, line: 1 }
     }

@@ -7,7 +7,7 @@ use cuebook_core::prompt::Scope;
 use cuebook_core::{PromptName, include};
 
 use super::{Document, contract, messages};
-use crate::files::yaml::{Fault, Fields, Node, Result, Value};
+use crate::yaml::{Fault, Fields, Node, Result, Value};
 
 const KEYS: &str = "name, tags, scope, model, modelParameters, text, messages, inputs, outputs, \
     response_format, demonstrations, config, metadata and literal_malformed_tags";

@@ -3,7 +3,7 @@
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// Text has no U+0000, so zero bytes that keep to one side of each pair are ASCII in UTF-16.
-pub(super) fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
+pub fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     let zeros = |side: usize| start.chunks_exact(2).filter(|pair| pair[side] == 0).count();
     let most = |these: usize, those: usize| these >= 2 && these > 8 * those && these >= start.len() / 8;
     let (first, second) = (zeros(0), zeros(1));
@@ -12,7 +12,7 @@ pub(super) fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
 
 /// Whether bytes that are not UTF-8 read as Western text in Windows-1252. Every byte string decodes
 /// in it, so this looks for the signs of another code page, or of a file that mixes in UTF-8.
-pub(super) fn is_western(bytes: &[u8]) -> bool {
+pub fn is_western(bytes: &[u8]) -> bool {
     if Encoding::for_bom(bytes).is_some() || bytes.contains(&0) {
         return false;
     }

@@ -2,7 +2,7 @@
 
 use cuebook_core::content::{ChatItem, Message};
 
-use crate::files::yaml::{Node, Result, Value};
+use crate::yaml::{Node, Result, Value};
 
 pub(super) fn read(messages: Node) -> Result<Vec<ChatItem>> {
     messages.into_list("messages")?.into_iter().map(item).collect()

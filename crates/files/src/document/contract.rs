@@ -5,7 +5,7 @@ use cuebook_core::contract::{
     OutputType, Row,
 };
 
-use crate::files::yaml::{Fault, Fields, Node, Result, Value};
+use crate::yaml::{Fault, Fields, Node, Result, Value};
 
 const ROLES: [(&str, ColumnRole); 2] = [("input", ColumnRole::Input), ("output", ColumnRole::Output)];
 

@@ -13,25 +13,25 @@ use cuebook_core::transfer::{PromptRecord, VersionRecord};
 use cuebook_core::{PromptName, Tag};
 use sha2::{Digest, Sha256};
 
-use super::yaml::{self, Fault, Fields, Node, Value};
+use crate::yaml::{self, Fault, Fields, Node, Value};
 
 const FENCE: &str = "---";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Form {
+pub enum Form {
     /// `.md` or `.txt`: a text, perhaps after YAML front matter.
     Plain,
     Yaml,
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Document {
-    pub(super) definition: Definition,
+pub struct Document {
+    pub definition: Definition,
     /// Left out of a file, tags and scope stay as they are.
-    pub(super) tags: Option<Vec<Tag>>,
-    pub(super) scope: Option<Scope>,
+    pub tags: Option<Vec<Tag>>,
+    pub scope: Option<Scope>,
     /// A file without front matter says nothing about the rest of the definition.
-    pub(super) text_only: bool,
+    pub text_only: bool,
 }
 
 /// The line on which an unresolved merge begins.
@@ -42,7 +42,7 @@ fn conflict_marker(text: &str) -> Option<usize> {
 
 impl Document {
     /// The prompt as `pull` shows it.
-    pub(super) fn of(prompt: &PromptRecord, version: &VersionRecord) -> Self {
+    pub fn of(prompt: &PromptRecord, version: &VersionRecord) -> Self {
         Self {
             definition: version.definition.clone(),
             tags: Some(prompt.tags.clone()).filter(|tags| !tags.is_empty()),
@@ -52,7 +52,7 @@ impl Document {
     }
 
     /// Reads a file's text, and the name that it gives itself, if any.
-    pub(super) fn read(form: Form, text: &str) -> yaml::Result<(Option<PromptName>, Self)> {
+    pub fn read(form: Form, text: &str) -> yaml::Result<(Option<PromptName>, Self)> {
         if text.trim().is_empty() {
             let cause = "the file is empty; an empty prompt is `text: \"\"` in a .prompt.yaml file";
             return Err(Fault { line: 1, cause: cause.into() });
@@ -87,7 +87,7 @@ impl Document {
     }
 
     /// The form that this can be written in: `wanted`, unless a plain file would not survive.
-    pub(super) fn form(&self, wanted: Form) -> Form {
+    pub fn form(&self, wanted: Form) -> Form {
         let survives = |text: &str| {
             !text.trim().is_empty() && !text.contains(|c| yaml::needs_escape(c) && c != '\n' && c != '\t')
         };
@@ -98,7 +98,7 @@ impl Document {
     }
 
     /// The file's text. `name` is for a file whose path does not spell its prompt's name.
-    pub(super) fn write(&self, form: Form, name: Option<&PromptName>) -> String {
+    pub fn write(&self, form: Form, name: Option<&PromptName>) -> String {
         let mut tree = keys::tree(self, name);
         let (Form::Plain, Content::Text(text), Value::Map(entries)) =
             (form, &self.definition.content, &mut tree.value)
@@ -114,12 +114,12 @@ impl Document {
 
     /// The same for two documents that differ only in layout, such as the white space in their JSON.
     /// Lock files hold these, so no release may change it.
-    pub(super) fn digest(&self) -> String {
+    pub fn digest(&self) -> String {
         hex::encode(&Sha256::digest(canonical(&keys::tree(self, None)))[..16])
     }
 
     /// What the prompt would be after this file was pushed over `current`.
-    pub(super) fn laid_over(&self, current: &Self) -> Self {
+    pub fn laid_over(&self, current: &Self) -> Self {
         let (mine, theirs) = (&self.definition, &current.definition);
         let mut definition = if self.text_only { theirs.clone() } else { mine.clone() };
         definition.content = mine.content.clone();
@@ -146,7 +146,7 @@ impl Document {
     }
 
     /// Whether both would make the same version. Tags and scope are no part of one.
-    pub(super) fn has_definition_of(&self, other: &Self) -> bool {
+    pub fn has_definition_of(&self, other: &Self) -> bool {
         Self { tags: other.tags.clone(), scope: other.scope, ..self.clone() }.digest() == other.digest()
     }
 }
