@@ -139,9 +139,7 @@ impl Registry {
     /// Starts a transaction that no write, revocation or deletion of a project runs beside.
     async fn begin_locked(&self, caller: &Caller) -> Result<Transaction> {
         let _turn = self.take_turn(caller).await?;
-        let tx = self.store().begin().await?;
-        tx.lock(caller.tenant()).await?.and_then(|locked| locked.project).ok_or_else(crate::auth::refused)?;
-        Ok(tx)
+        Ok(self.store().lock(caller.tenant()).await?.ok_or_else(crate::auth::refused)?.tx)
     }
 
     /// Commits, and has the change in force on this replica before it returns.

@@ -68,11 +68,11 @@ pub struct Log {
 
 /// What a write knows once it holds the lock.
 pub struct Locked {
+    pub tx: Transaction,
     pub head: Position,
     /// The write's time, which is never before that of an earlier revision.
     pub time: DateTime<Utc>,
-    /// None if the project has been deleted.
-    pub project: Option<Project>,
+    pub project: Project,
 }
 
 fn head_from(row: &Row) -> Head {
@@ -98,6 +98,26 @@ pub(crate) fn event_from(row: &Row) -> Result<Event> {
 }
 
 impl Store {
+    /// Starts a transaction, and waits for the organization's write lock, which is held until it ends.
+    /// None if the organization or the project is gone.
+    pub async fn lock(&self, tenant: Tenant) -> Result<Option<Locked>> {
+        // NO KEY lets rows that refer to the organization be inserted meanwhile.
+        let lock = "SELECT FROM organizations WHERE id = $1 FOR NO KEY UPDATE";
+        // A statement that waited for the lock would read other rows as they were before the wait.
+        let read = format!(
+            "SELECT o.revision, o.token, greatest(clock_timestamp(), r.time) AS time, {PROJECT_COLUMNS}
+             FROM organizations o JOIN revisions r ON r.organization_id = o.id AND r.revision = o.revision
+             JOIN projects p ON p.id = $2 AND p.deleted_at IS NULL
+             WHERE o.id = $1"
+        );
+        let Tenant { organization, project } = &tenant;
+        let (tx, rows) =
+            self.begin_with(&[(lock, &[organization]), (&read, &[organization, project])]).await?;
+        let Some(row) = rows[1].first() else { return Ok(None) };
+        let (head, project) = (row.position("revision", "token"), project_from(row)?);
+        Ok(Some(Locked { tx, head, time: row.get("time"), project }))
+    }
+
     pub async fn heads(&self, organizations: &[Uuid]) -> Result<Vec<(Uuid, Head)>> {
         let sql = "SELECT id, revision AS head, token AS head_token, access_stamp FROM organizations WHERE id = ANY ($1)";
         Ok(self
@@ -161,28 +181,9 @@ impl Transaction {
         Ok(row.position("revision", "token"))
     }
 
-    /// Waits for the organization's write lock, which is held until the transaction ends.
-    pub async fn lock(&self, tenant: Tenant) -> Result<Option<Locked>> {
-        // NO KEY lets rows that refer to the organization be inserted meanwhile.
-        let lock = "SELECT FROM organizations WHERE id = $1 FOR NO KEY UPDATE";
-        // A statement that waited for the lock would read other rows as they were before the wait.
-        let read = format!(
-            "SELECT o.revision, o.token, greatest(clock_timestamp(), r.time) AS time, {PROJECT_COLUMNS}
-             FROM organizations o JOIN revisions r ON r.organization_id = o.id AND r.revision = o.revision
-             LEFT JOIN projects p ON p.id = $2 AND p.deleted_at IS NULL
-             WHERE o.id = $1"
-        );
-        self.execute(lock, &[&tenant.organization]).await?;
-        let Some(row) = self.query_opt(&read, &[&tenant.organization, &tenant.project]).await? else {
-            return Ok(None);
-        };
-        let project = row.get::<_, Option<Uuid>>("project").map(|_| project_from(&row)).transpose()?;
-        Ok(Some(Locked { head: row.position("revision", "token"), time: row.get("time"), project }))
-    }
-
-    /// Appends a revision, marks its names as changed, and wakes the replicas at commit.
-    pub async fn append(
-        &self,
+    /// Appends a revision, marks its names as changed, commits, and wakes the replicas.
+    pub async fn commit_revision(
+        self,
         organization: Uuid,
         commit: &Commit,
         time: DateTime<Utc>,
@@ -211,7 +212,7 @@ impl Transaction {
         let events = || commit.entries.iter().map(|entry| &*entry.event);
         let joined = |labels: &[Label]| texts(labels).join(" ");
         let Position { revision, token } = commit.position;
-        self.execute(
+        self.commit_after(self.execute(
             sql,
             &[
                 &organization,
@@ -235,8 +236,7 @@ impl Transaction {
                 &Vec::from_iter(events().map(|e| e.dependency.as_ref().map(|name| name.as_str()))),
                 &CHANNEL,
             ],
-        )
+        ))
         .await
-        .map(drop)
     }
 }

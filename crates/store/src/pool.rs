@@ -6,8 +6,10 @@ use std::time::Duration;
 
 use cuebook_core::{Error, ErrorKind, Result};
 use deadpool_postgres::{ClientWrapper, Hook, HookError, Manager, Object, Pool, Runtime};
-use tokio_postgres::Row;
+use futures_util::future::{try_join, try_join_all};
+use tokio::sync::Mutex;
 use tokio_postgres::types::ToSql;
+use tokio_postgres::{Row, Statement};
 use tracing::Instrument;
 
 use crate::Database;
@@ -15,6 +17,7 @@ use crate::connect::CONNECT_TIMEOUT;
 use crate::error::{db_error, unreachable};
 
 pub(crate) type Params<'a> = &'a [&'a (dyn ToSql + Sync)];
+pub(crate) type Statements<'a> = &'a [(&'a str, Params<'a>)];
 
 /// A pool of connections. Clones share it.
 #[derive(Clone)]
@@ -82,6 +85,7 @@ impl Store {
             object: Some(object),
             pool: self.pool.clone(),
             timeout: self.timeout,
+            queue: Mutex::new(()),
             unanswered: AtomicUsize::new(0),
             in_transaction: AtomicBool::new(false),
         })
@@ -105,34 +109,42 @@ impl Store {
 
     /// Starts a transaction in which each statement sees what was committed before it.
     pub async fn begin(&self) -> Result<Transaction> {
-        self.start("BEGIN ISOLATION LEVEL READ COMMITTED").await
+        Ok(self.begin_with(&[]).await?.0)
+    }
+
+    /// As [`Store::begin`], and runs the first statements in the same round trip. They must be safe to repeat.
+    pub(crate) async fn begin_with(&self, first: Statements<'_>) -> Result<(Transaction, Vec<Vec<Row>>)> {
+        self.start("BEGIN ISOLATION LEVEL READ COMMITTED", first).await
     }
 
     /// Starts a read-only transaction that sees one state of the database. Dropping it ends it.
     pub async fn snapshot(&self) -> Result<Transaction> {
-        self.start("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await
+        Ok(self.start("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", &[]).await?.0)
     }
 
-    async fn start(&self, sql: &str) -> Result<Transaction> {
+    async fn start(&self, begin: &str, first: Statements<'_>) -> Result<(Transaction, Vec<Vec<Row>>)> {
         let mut connection = self.connection().await?;
-        match connection.batch(sql).await {
+        let rows = match connection.start(begin, first).await {
             Err(error) if connection.died_with(&error) => {
                 drop(connection);
                 connection = self.connection().await?;
-                connection.batch(sql).await?;
+                connection.start(begin, first).await?
             }
             result => result?,
-        }
-        connection.in_transaction.store(true, Ordering::Relaxed);
-        Ok(Transaction(connection))
+        };
+        Ok((Transaction(connection), rows))
     }
 }
 
 /// A connection on loan from the pool. It goes back only if it is known to be idle.
+///
+/// Statements whose futures are joined share a round trip, and run in the order in which they were first polled.
 pub struct Connection {
     object: Option<Object>,
     pool: Pool,
     timeout: Duration,
+    /// Keeps a statement from overtaking an earlier one that is still being prepared.
+    queue: Mutex<()>,
     /// Statements that were sent and then timed out, were cancelled, or are still running.
     unanswered: AtomicUsize,
     in_transaction: AtomicBool,
@@ -169,8 +181,7 @@ impl Connection {
     }
 
     pub(crate) async fn query(&self, sql: &str, params: Params<'_>) -> Result<Vec<Row>> {
-        let client = self.client();
-        self.run(sql, async { client.query(&client.prepare_cached(sql).await?, params).await }).await
+        self.run(sql, async { self.client().query(&self.prepare(sql).await?, params).await }).await
     }
 
     pub(crate) async fn query_opt(&self, sql: &str, params: Params<'_>) -> Result<Option<Row>> {
@@ -183,13 +194,27 @@ impl Connection {
 
     /// Runs a statement, and gives the number of rows that it changed.
     pub(crate) async fn execute(&self, sql: &str, params: Params<'_>) -> Result<u64> {
-        let client = self.client();
-        self.run(sql, async { client.execute(&client.prepare_cached(sql).await?, params).await }).await
+        self.run(sql, async { self.client().execute(&self.prepare(sql).await?, params).await }).await
     }
 
     /// Runs statements that take no parameters, without preparing them.
     pub(crate) async fn batch(&self, sql: &str) -> Result<()> {
-        self.run(sql, self.client().batch_execute(sql)).await
+        let batch = async {
+            drop(self.queue.lock().await);
+            self.client().batch_execute(sql).await
+        };
+        self.run(sql, batch).await
+    }
+
+    async fn prepare(&self, sql: &str) -> Result<Statement, tokio_postgres::Error> {
+        let _turn = self.queue.lock().await;
+        self.client().prepare_cached(sql).await
+    }
+
+    async fn start(&self, begin: &str, first: Statements<'_>) -> Result<Vec<Vec<Row>>> {
+        self.in_transaction.store(true, Ordering::Relaxed);
+        let first = try_join_all(Vec::from_iter(first.iter().map(|(sql, params)| self.query(sql, params))));
+        Ok(try_join(self.batch(begin), first).await?.1)
     }
 
     fn died_with(&self, error: &Error) -> bool {
@@ -226,7 +251,12 @@ pub struct Transaction(Connection);
 
 impl Transaction {
     pub async fn commit(self) -> Result<()> {
-        self.0.batch("COMMIT").await?;
+        self.commit_after(async { Ok(()) }).await
+    }
+
+    /// Commits in the same round trip as `last`, which must be one statement. If that fails, nothing is committed.
+    pub(crate) async fn commit_after<T>(&self, last: impl Future<Output = Result<T>>) -> Result<()> {
+        try_join(last, self.0.batch("COMMIT")).await?;
         self.0.in_transaction.store(false, Ordering::Relaxed);
         Ok(())
     }

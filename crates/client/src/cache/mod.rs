@@ -8,6 +8,7 @@ mod evict;
 mod follow;
 mod image;
 mod load;
+mod lock;
 mod log;
 mod read;
 mod refresh;
@@ -23,12 +24,12 @@ use std::time::Instant;
 use cuebook_core::answer::{Answer, ReadOptions};
 use cuebook_core::feed::Revision;
 use cuebook_core::{Error, PromptRef, Result};
-use parking_lot::RwLock;
 use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 pub use self::image::{Image, Kept};
+use self::lock::Lock;
 pub(crate) use self::slot::Reply;
 pub use self::slot::{Key, Pick};
 use self::state::State;
@@ -37,7 +38,7 @@ pub use self::watcher::Watcher;
 use crate::upstream::Upstream;
 
 pub struct Cache {
-    state: RwLock<State>,
+    state: Lock<State>,
     upstream: Upstream,
     /// Fires after every update of the state.
     work: watch::Sender<()>,
@@ -75,7 +76,7 @@ impl Cache {
         let mut state = State::new(capacity, preload);
         state.restore(image);
         let cache = Arc::new(Self {
-            state: RwLock::new(state),
+            state: Lock::new(state),
             upstream,
             work: watch::Sender::new(()),
             changes: watch::Sender::new(()),

@@ -28,7 +28,7 @@ impl Command for Delete {
         let mut prompt = write.own_prompt(&self.name).await?;
         let number = self.selector.map(|selector| number_of(&prompt, selector)).transpose()?;
         let versions = match number {
-            Some(number) => vec![VersionKey::from(&write.live_version(&prompt, number).await?)],
+            Some(number) => vec![VersionKey::from(&write.live_version(&prompt.name, number).await?)],
             None => write.tx.pick_versions(prompt.project_id, &self.name, Pick::Live).await?,
         };
         let in_use = prompt

@@ -114,8 +114,7 @@ impl Command for Rollback {
     }
 
     async fn apply(self, write: &mut Write) -> Result<PromptVersion> {
-        let mut prompt = write.own_prompt(&self.name).await?;
-        let source = write.live_version(&prompt, self.version).await?;
+        let (mut prompt, source) = write.own_version(&self.name, self.version).await?;
         let copy = PromptVersion {
             labels: self.labels,
             commit_message: self

@@ -35,8 +35,7 @@ impl Command for UpdateLabels {
     }
 
     async fn apply(mut self, write: &mut Write) -> Result<PromptVersion> {
-        let mut prompt = write.own_prompt(&self.name).await?;
-        let version = write.live_version(&prompt, self.version).await?;
+        let (mut prompt, version) = write.own_version(&self.name, self.version).await?;
         self.remove.retain(|label| version.labels.contains(label));
         write.remove_labels(&mut prompt, &self.remove).await?;
         write.put_labels(&mut prompt, (&version).into(), &self.add).await?;

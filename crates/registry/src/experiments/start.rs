@@ -51,7 +51,7 @@ impl Command for Start {
             return Err(Error::precondition("EXPERIMENT_RUNNING", message));
         }
         for arm in &plan.arms {
-            let version = write.live_version(&prompt, arm.version).await?;
+            let version = write.live_version(&prompt.name, arm.version).await?;
             // Under a protected label, an arm has to meet the rules that the label's own version does.
             write.check_later(version.id);
         }

@@ -55,7 +55,7 @@ impl Command for Stop {
         write.record_for(Audience::Owner, &prompt, EventType::Updated, Cause::Experiment);
         write.touch(&mut prompt).await?;
         if let Some(number) = experiment.promoted {
-            let version = write.live_version(&prompt, number).await?;
+            let version = write.live_version(&prompt.name, number).await?;
             write
                 .put_labels(&mut prompt, (&version).into(), std::slice::from_ref(&experiment.plan.label))
                 .await?;

@@ -6,7 +6,9 @@ use cuebook_core::prompt::Prompt;
 use cuebook_core::reference::Target;
 use cuebook_core::text::quote;
 use cuebook_core::{Error, Label, Result};
+use cuebook_store::labels::Held;
 use cuebook_store::versions::{Pick, VersionKey};
+use futures_util::future::try_join4;
 
 use super::Write;
 
@@ -23,11 +25,10 @@ impl Write {
     ) -> Result<()> {
         let moves = |label: &&Label| !label.is_latest() && prompt.holder(label) != Some(version.number);
         let labels: Vec<Label> = labels.iter().filter(moves).cloned().collect();
-        self.guard_labels(prompt, &labels).await?;
         if labels.iter().any(|label| self.is_protected(label)) {
             self.check_later(version.id);
         }
-        self.give(prompt, version, &labels).await?;
+        self.relabel(prompt, &labels, Some(version)).await?;
         if prompt.labels.len() > MAX_LABELS_PER_PROMPT {
             let message = format!(
                 "{} would have more than the limit of {MAX_LABELS_PER_PROMPT} labels",
@@ -40,8 +41,7 @@ impl Write {
 
     /// Takes labels off whichever versions have them.
     pub(crate) async fn remove_labels(&mut self, prompt: &mut Prompt, labels: &[Label]) -> Result<()> {
-        self.guard_labels(prompt, labels).await?;
-        self.take(prompt, labels).await
+        self.relabel(prompt, labels, None).await
     }
 
     /// Puts `latest` on the highest live version, or deletes the prompt if it has none.
@@ -49,7 +49,7 @@ impl Write {
         let highest = self.tx.pick_versions(self.project.id, &prompt.name, Pick::HighestLive).await?.pop();
         match highest {
             Some(highest) if prompt.latest() == Some(highest.number) => Ok(()),
-            Some(highest) => self.give(prompt, highest, &[Label::latest()]).await,
+            Some(highest) => self.relabel(prompt, &[Label::latest()], Some(highest)).await,
             None => {
                 prompt.deleted_at = Some(self.time);
                 self.record(prompt, None, EventType::Deleted, Cause::Delete);
@@ -73,53 +73,45 @@ impl Write {
         Ok(())
     }
 
-    async fn guard_labels(&self, prompt: &Prompt, labels: &[Label]) -> Result<()> {
+    /// Takes labels off whichever versions have them, and puts them on `to`, in one round trip.
+    async fn relabel(&mut self, prompt: &mut Prompt, labels: &[Label], to: Option<VersionKey>) -> Result<()> {
         labels.iter().try_for_each(|label| self.require_label_access(label))?;
-        if !labels.iter().any(|label| !label.is_latest() && prompt.holder(label).is_some()) {
+        let held = Vec::from_iter(labels.iter().filter(|label| prompt.holder(label).is_some()).cloned());
+        if labels.is_empty() || (held.is_empty() && to.is_none()) {
             return Ok(());
         }
-        match self
-            .tx
-            .split_labels(prompt.id, self.time)
-            .await?
-            .iter()
-            .find(|(label, _)| labels.contains(label))
-        {
-            Some((label, _)) => {
-                let message = format!(
-                    "an experiment is running on the label {label} of {}; stop it first",
-                    quote(&prompt.name)
-                );
-                Err(Error::precondition("EXPERIMENT_RUNNING", message))
-            }
-            None => Ok(()),
+        let id = prompt.id;
+        let splits = async {
+            let is_latest_alone = held.iter().all(Label::is_latest);
+            if is_latest_alone { Ok(Vec::new()) } else { self.tx.split_labels(id, self.time).await }
+        };
+        let take = async {
+            if held.is_empty() { Ok(Vec::new()) } else { self.tx.take_labels(id, &held, self.time).await }
+        };
+        let put = async {
+            let Some(to) = to else { return Ok(()) };
+            // A version that this write adds keeps the time that it came with.
+            let time = (!self.journal.born.contains(&to.id)).then_some(self.time);
+            self.tx.put_labels(id, to.id, labels, time).await
+        };
+        let (splits, taken, (), ()) = try_join4(splits, take, put, self.touch(prompt)).await?;
+        if let Some((label, _)) = splits.iter().find(|(label, _)| labels.contains(label)) {
+            let name = quote(&prompt.name);
+            let message = format!("an experiment is running on the label {label} of {name}; stop it first");
+            return Err(Error::precondition("EXPERIMENT_RUNNING", message));
         }
-    }
 
-    async fn give(&mut self, prompt: &mut Prompt, version: VersionKey, labels: &[Label]) -> Result<()> {
-        if labels.is_empty() {
-            return Ok(());
-        }
-        for label in labels {
-            self.record_label(prompt, version, label, true);
-        }
-        self.take(prompt, labels).await?;
-        // A version that this write adds keeps the time that it came with.
-        let time = (!self.journal.born.contains(&version.id)).then_some(self.time);
-        self.tx.put_labels(prompt.id, version.id, labels, time).await?;
-        prompt.labels.extend(labels.iter().map(|label| (label.clone(), version.number)));
-        self.touch(prompt).await
-    }
-
-    async fn take(&mut self, prompt: &mut Prompt, labels: &[Label]) -> Result<()> {
-        if labels.iter().all(|label| prompt.holder(label).is_none()) {
-            return Ok(());
-        }
-        for held in self.tx.take_labels(prompt.id, labels, self.time).await? {
-            self.record_label(prompt, held.version, &held.label, false);
-            self.note_moved(prompt, Target::label(prompt.name.clone(), held.label));
-        }
         prompt.labels.retain(|(label, _)| !labels.contains(label));
-        self.touch(prompt).await
+        if let Some(to) = to {
+            for label in labels {
+                self.record_label(prompt, to, label, true);
+                prompt.labels.push((label.clone(), to.number));
+            }
+        }
+        for Held { label, version } in taken {
+            self.record_label(prompt, version, &label, false);
+            self.note_moved(prompt, Target::label(prompt.name.clone(), label));
+        }
+        Ok(())
     }
 }

@@ -21,7 +21,7 @@ use cuebook_core::text::check_line;
 use cuebook_core::write::{Precondition, WriteOptions, Written};
 use cuebook_core::{Limits, PromptName, Result};
 use cuebook_store::Transaction;
-use cuebook_store::log::Commit;
+use cuebook_store::log::{Commit, Locked};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -113,15 +113,14 @@ impl Registry {
         let organization = caller.organization();
         let request = Request::of(&command, &options);
         let turn = self.take_turn(caller).await?;
-        let tx = self.store().begin().await?;
-        let locked = tx.lock(caller.tenant()).await?.ok_or_else(crate::auth::refused)?;
-        let head = locked.head;
+        let Locked { tx, head, time, project } =
+            self.store().lock(caller.tenant()).await?.ok_or_else(crate::auth::refused)?;
         let mut write = Write {
             tx,
             caller: caller.clone(),
-            project: locked.project.ok_or_else(crate::auth::refused)?,
+            project,
             author: Author { key_name: caller.key().name.clone(), on_behalf_of: options.on_behalf_of },
-            time: locked.time,
+            time,
             position: Position { revision: head.revision.next(), token: Token(rand::random()) },
             precondition: options.precondition,
             limits: self.limits().clone(),
@@ -142,12 +141,6 @@ impl Registry {
                     write.journal.take_commit(head, write.position).filter(|_| !options.validate_only);
                 let revision = commit.as_ref().map_or(head, |commit| commit.position).revision;
                 let written = Written { value, revision, effects };
-                if let Some(commit) = &commit {
-                    write
-                        .tx
-                        .append(organization.id, commit, write.time, caller.key().id, &write.author)
-                        .await?;
-                }
                 if let Some(request) = &request {
                     request.remember::<C>(&write, &written).await?;
                 }
@@ -157,12 +150,15 @@ impl Registry {
         if options.validate_only {
             return Ok((written, None));
         }
-        write.tx.commit().await?;
-        match &commit {
-            Some(commit) => self.0.tailer.publish(organization, commit.clone()).await,
+        if let Some(commit) = &commit {
+            write.tx.commit_revision(organization.id, commit, time, caller.key().id, &write.author).await?;
+            self.0.tailer.publish(organization, commit.clone()).await;
+        } else {
+            write.tx.commit().await?;
             // The caller has seen this state, perhaps written through another replica, and may now read here.
-            None if organization.head() != head => self.0.tailer.try_catch_up(organization).await,
-            None => {}
+            if organization.head() != head {
+                self.0.tailer.try_catch_up(organization).await;
+            }
         }
         drop(turn);
         Ok((written, commit))

@@ -7,8 +7,9 @@ use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::prompt::{Prompt, PromptVersion};
 use cuebook_core::reference::Target;
 use cuebook_core::text::quote;
-use cuebook_core::{Error, Label, Result, VersionNumber};
+use cuebook_core::{Error, Label, PromptName, Result, VersionNumber};
 use cuebook_store::versions::VersionKey;
+use futures_util::future::join;
 use uuid::Uuid;
 
 use super::Write;
@@ -33,15 +34,30 @@ impl Write {
             .ok_or_else(|| Error::internal("a version has no prompt"))
     }
 
-    pub(crate) async fn live_version(&self, prompt: &Prompt, number: VersionNumber) -> Result<PromptVersion> {
-        let version = self.tx.version_numbered(prompt.project_id, &prompt.name, number).await?;
-        let missing = || no_version(&Target::version(prompt.name.clone(), number), &[]);
+    /// As [`Write::own_prompt`], with one of its live versions.
+    pub(crate) async fn own_version(
+        &self,
+        name: &PromptName,
+        number: VersionNumber,
+    ) -> Result<(Prompt, PromptVersion)> {
+        let (prompt, version) = join(self.own_prompt(name), self.live_version(name, number)).await;
+        Ok((prompt?, version?))
+    }
+
+    /// A live version of the project's own.
+    pub(crate) async fn live_version(
+        &self,
+        name: &PromptName,
+        number: VersionNumber,
+    ) -> Result<PromptVersion> {
+        let version = self.tx.version_numbered(self.project.id, name, number).await?;
+        let missing = || no_version(&Target::version(name.clone(), number), &[]);
         version.filter(|version| version.deleted_at.is_none()).ok_or_else(missing)
     }
 
     pub(crate) async fn latest_version(&self, prompt: &Prompt) -> Result<PromptVersion> {
         let number = prompt.latest().ok_or_else(|| Error::internal("a live prompt has no latest version"))?;
-        self.live_version(prompt, number).await
+        self.live_version(&prompt.name, number).await
     }
 
     /// The prompt's next version, by this write's author. It is not stored until [`Write::add_version`].
