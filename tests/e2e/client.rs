@@ -37,6 +37,9 @@ async fn a_prompt_is_read_by_label_number_or_id_and_compiles_as_on_the_server() 
         (prompt.text(), prompt.variables(), prompt.is_stale()),
         (Some("Hi {{who}}"), vec!["who"], false)
     );
+    assert_eq!((prompt.name(), prompt.id()), (Some("Café"), id.parse().ok()));
+    assert_eq!(Vec::from_iter(prompt.labels()), ["production"]);
+    assert_eq!(client.get("Café").subject("\0").await.unwrap_err().kind(), ErrorKind::InvalidArgument);
     assert_eq!(client.get("Café").label("staging").await.unwrap().version(), Some(2));
     assert_eq!(client.get("Café").version(1).raw().await.unwrap().text(), Some(source));
     assert_eq!(client.get_by_id(id.parse().unwrap()).await.unwrap().version(), Some(1));
@@ -93,8 +96,8 @@ async fn a_subscriber_gets_every_event_and_then_reads_the_new_text() {
         let mut types = Vec::new();
         for _ in 0..2 {
             let Change::Event(event) = next(&mut changes).await else { panic!("a reset") };
-            assert_eq!((event.revision.0, text(&client, "p").await), (revision, version.to_string()));
-            types.push(event.event_type);
+            assert_eq!((event.revision(), text(&client, "p").await), (revision, version.to_string()));
+            types.push(event.event_type());
         }
         assert!(types.contains(&EventType::Created) && types.contains(&EventType::Updated));
     }

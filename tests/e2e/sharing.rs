@@ -223,4 +223,10 @@ async fn a_deleted_prompt_can_be_listed_and_purged_by_its_etag_after_a_sibling_h
     assert_eq!(pluck(&versions, "text"), json!(["mine"]));
     mine.ok("PurgeVersion", json!({"name": "p", "version": 1, "etag": etag})).await;
     assert_eq!(mine.resolve("p@1").await.unwrap().prompt.unwrap().etag, "");
+    let listed = mine.ok("ListPrompts", json!({})).await.to_string();
+    let versions = mine.ok("ListVersions", json!({"name": "p"})).await.to_string();
+    let theirs = sibling.resolve("p@1").await.unwrap().prompt.unwrap().etag;
+    for reply in [listed, versions, mine.ok("GetPrompt", json!({"name": "p"})).await.to_string()] {
+        assert!(reply.contains("theirs") && !reply.contains(&theirs), "{reply}");
+    }
 }

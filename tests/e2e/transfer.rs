@@ -100,6 +100,12 @@ async fn a_stream_without_its_commit_or_past_the_limit_changes_nothing() {
     assert_eq!(status.unwrap_err().code(), Code::InvalidArgument);
     let status = apply(&api, (0..10_001).map(|i| save(&format!("p{i}"), "x")).collect()).await.unwrap_err();
     assert_eq!(reason(&status), "LIMIT_EXCEEDED");
+    // Four megabytes on the wire, and four hundred once decoded.
+    let mut flood = save("a", "");
+    let chat = v1::Chat { messages: vec![Default::default(); 240_000] };
+    flood.definition.as_mut().unwrap().content = Some(version_definition::Content::Chat(chat));
+    let status = apply(&api, vec![flood; 9]).await.unwrap_err();
+    assert!(status.message().contains("nested messages so far"), "{status}");
     assert_eq!(api.create("a", "x", &[]).await.revision, 1);
 }
 

@@ -1,8 +1,10 @@
-//! The forms that arguments of several commands take: `NAME=VALUE`, `JSON|@FILE` and references.
+//! The forms that arguments of several commands take: `NAME=VALUE`, `JSON|@FILE`, references and times.
 
 use std::path::Path;
 
 use anyhow::{Context, Result};
+use chrono::{DateTime, NaiveDate, NaiveTime, TimeDelta, Utc};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use cuebook_core::json::JsonText;
 use cuebook_core::text::quote;
 use cuebook_core::{Limits, PromptName, PromptRef, Selector};
@@ -34,12 +36,12 @@ pub(crate) fn json(flag: &str, value: &str, encoding: Encoding) -> Result<String
 }
 
 /// A short reference in which a bare name means no version in particular.
-pub(crate) enum Subject {
+pub(crate) enum NameOrVersion {
     Whole(PromptName),
     Version(PromptRef),
 }
 
-impl Subject {
+impl NameOrVersion {
     /// With `is_name`, an `@` is part of the name.
     pub(crate) fn parse(text: &str, is_name: bool) -> Result<Self> {
         if is_name {
@@ -67,4 +69,38 @@ pub(crate) fn name(text: &str) -> Result<PromptName> {
 
 pub(crate) fn reference(text: &str) -> Result<PromptRef> {
     text.parse().with_context(|| format!("the reference {}", quote(text)))
+}
+
+/// A parser that offers the names of `values`.
+pub(crate) fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
+    values: [T; N],
+    name: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> {
+    let find = move |given: String| values.into_iter().find(|&value| name(value) == given).ok_or("unknown");
+    PossibleValuesParser::new(values.map(name)).try_map(find)
+}
+
+/// A `value_parser` for a time: so long ago, a date in UTC, or RFC 3339.
+pub(crate) fn time(text: &str) -> Result<DateTime<Utc>, &'static str> {
+    let exact = || Some(DateTime::parse_from_rfc3339(text).ok()?.to_utc());
+    // chrono alone would take 26-03-01 for the year 26.
+    let date = || NaiveDate::parse_from_str(text, "%F").ok().filter(|_| text.len() == "2027-01-31".len());
+    let ago =
+        || Utc::now().checked_sub_signed(TimeDelta::from_std(humantime::parse_duration(text).ok()?).ok()?);
+    let time = exact().or_else(|| Some(date()?.and_time(NaiveTime::MIN).and_utc())).or_else(ago);
+    time.ok_or("write a time ago as 2h or 7d, a date as 2027-01-31, or a time as 2027-01-31T09:30:00Z")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_is_exact_or_refused() {
+        assert_eq!(time("2026-03-01"), time("2026-03-01T01:00:00+01:00"));
+        assert!(time("7d").unwrap() < time("2h").unwrap());
+        for text in ["01/02/2026", "26-03-01", "2026-03-01T09:30:00", "7", "99999999years"] {
+            assert!(time(text).is_err(), "{text}");
+        }
+    }
 }

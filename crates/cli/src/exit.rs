@@ -3,6 +3,7 @@
 use std::process::ExitCode;
 
 use cuebook_core::ErrorKind;
+use cuebook_proto::status::kind_of;
 use tonic::{Code, Status};
 
 use crate::output;
@@ -41,18 +42,6 @@ impl Exit {
         Failure { exit: self, message: message.into() }.into()
     }
 
-    fn of_code(code: Code) -> Self {
-        match code {
-            Code::InvalidArgument | Code::OutOfRange => Self::Invalid,
-            Code::NotFound => Self::NotFound,
-            Code::Aborted | Code::AlreadyExists => Self::Conflict,
-            Code::FailedPrecondition => Self::Refused,
-            Code::Unauthenticated | Code::PermissionDenied => Self::Denied,
-            Code::Unavailable | Code::DeadlineExceeded | Code::ResourceExhausted => Self::Unavailable,
-            _ => Self::Failed,
-        }
-    }
-
     fn of_kind(kind: ErrorKind) -> Self {
         match kind {
             ErrorKind::InvalidArgument => Self::Invalid,
@@ -75,7 +64,7 @@ impl Exit {
             } else if let Some(status) = cause.downcast_ref::<Status>() {
                 // Only a status that the transport made up has a source: the server never answered.
                 let is_lost = std::error::Error::source(status).is_some();
-                Some(if is_lost { Self::Unavailable } else { Self::of_code(status.code()) })
+                Some(if is_lost { Self::Unavailable } else { Self::of_kind(kind_of(status.code())) })
             } else {
                 cause.downcast_ref::<cuebook_core::Error>().map(|error| Self::of_kind(error.kind()))
             }

@@ -16,7 +16,6 @@ mod files;
 mod input;
 mod lab;
 mod logging;
-mod model;
 mod output;
 mod pages;
 mod reading;
@@ -25,9 +24,10 @@ mod shutdown;
 mod sidecar;
 mod variables;
 
+use std::ffi::OsStr;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -75,8 +75,17 @@ enum Command {
     Completions(completions::Completions),
 }
 
+/// Deployment tools set a variable to nothing where they mean not to set it.
+fn ignoring_blank_variables(command: clap::Command) -> clap::Command {
+    let is_blank = |name: &OsStr| std::env::var(name).is_ok_and(|value| value.trim().is_empty());
+    command
+        .mut_args(|arg| if arg.get_env().is_some_and(is_blank) { arg.env(None) } else { arg })
+        .mut_subcommands(ignoring_blank_variables)
+}
+
 async fn run() -> anyhow::Result<()> {
-    match Cli::parse().command {
+    let matches = ignoring_blank_variables(Cli::command()).get_matches();
+    match Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command {
         Command::Dev(dev) => dev.run().await,
         Command::Serve(command) => serve::run(command).await,
         Command::Sidecar(command) => sidecar::run(command).await,

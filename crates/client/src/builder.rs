@@ -79,7 +79,7 @@ impl Builder {
 
     /// How long the feed may be silent before the client calls it an outage and reconnects.
     ///
-    /// 12 seconds by default. Keep it above twice the registry's heartbeat interval of 5 seconds.
+    /// 12 seconds by default. Keep it above twice the registry's heartbeat interval, which is 5 seconds at most.
     pub fn silence_timeout(mut self, timeout: Duration) -> Self {
         self.settings.silence_timeout = timeout;
         self

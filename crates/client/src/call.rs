@@ -30,7 +30,7 @@ impl Call {
         let began = TimeDelta::from_std(latency).ok().and_then(|latency| now.checked_sub_signed(latency));
         let message = v1::Call {
             id: id.to_string(),
-            prompt: prompt.details().map(|version| version.id.to_string()).unwrap_or_default(),
+            prompt: prompt.id().map(|id| id.to_string()).unwrap_or_default(),
             time: Some(timestamp(began.unwrap_or(now))),
             latency_ms: Some(latency.as_secs_f64() * 1000.0),
             experiment_id: prompt.experiment_id().map(|id| id.to_string()).unwrap_or_default(),

@@ -6,10 +6,11 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use cuebook_core::Result;
-use cuebook_core::feed::{Event, FeedMessage, WatchOptions};
+use cuebook_core::feed::{FeedMessage, WatchOptions};
 use futures_util::stream::{self, BoxStream, Stream, StreamExt, TryStreamExt};
 use tokio::time::sleep;
 
+use crate::Event;
 use crate::backoff::Backoff;
 use crate::cache::{Cache, Watcher};
 use crate::upstream::is_outage;
@@ -19,7 +20,7 @@ use crate::upstream::is_outage;
 #[non_exhaustive]
 pub enum Change {
     /// A prompt changed, or one that it includes did.
-    Event(Arc<Event>),
+    Event(Event),
     /// The registry's database was restored to an earlier state. Any prompt may have changed.
     Reset,
 }
@@ -34,7 +35,7 @@ pub enum Change {
 /// let mut changes = client.subscribe();
 /// while let Some(change) = changes.next().await {
 ///     if let cuebook_client::Change::Event(event) = change? {
-///         println!("{} changed in revision {}", event.name, event.revision);
+///         println!("{} changed in revision {}", event.name(), event.revision());
 ///     }
 /// }
 /// # Ok(())
@@ -70,7 +71,7 @@ fn changes(messages: Vec<FeedMessage>) -> impl Stream<Item = Result<Change>> {
     let mut changes = Vec::new();
     for message in messages {
         changes.extend(message.reset.then_some(Ok(Change::Reset)));
-        changes.extend(message.events.into_iter().map(|event| Ok(Change::Event(event))));
+        changes.extend(message.events.into_iter().map(|event| Ok(Change::Event(Event(event)))));
     }
     stream::iter(changes)
 }

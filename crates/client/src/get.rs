@@ -9,6 +9,7 @@ use cuebook_core::answer::{Answer, ReadOptions};
 use cuebook_core::content::{ChatItem, Content};
 use cuebook_core::feed::Revision;
 use cuebook_core::reference::Target;
+use cuebook_core::routing::check_subject;
 use cuebook_core::{Error, PromptRef, Result, Selector};
 use cuebook_proto::convert::{parse, parse_version};
 use futures_util::future::BoxFuture;
@@ -97,7 +98,7 @@ impl<'a> Get<'a> {
 
     fn hit(&self) -> Option<Result<Answer>> {
         match (self.which, self.pick) {
-            _ if self.options.min_revision.0 < 0 => None,
+            _ if self.check().is_err() => None,
             (Which::Name(name), pick) => {
                 self.cache.hit(name, pick.unwrap_or(Self::DEFAULT_PICK), self.options)
             }
@@ -117,8 +118,13 @@ impl<'a> Get<'a> {
         }
     }
 
-    fn reference(&self) -> Result<PromptRef> {
+    fn check(&self) -> Result<()> {
         Revision::parse("min_revision", self.options.min_revision.0)?;
+        self.options.subject.map_or(Ok(()), check_subject)
+    }
+
+    fn reference(&self) -> Result<PromptRef> {
+        self.check()?;
         let name = match (self.which, self.pick) {
             (Which::Name(name), _) => parse("name", name)?,
             (Which::Id(id), None) => return Ok(PromptRef::Id(id)),

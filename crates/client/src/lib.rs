@@ -32,6 +32,7 @@ mod cache;
 mod call;
 mod changes;
 mod client;
+mod event;
 mod get;
 mod prompt;
 mod recorder;
@@ -41,8 +42,8 @@ mod upstream;
 pub use cuebook_core::compile::{Arguments, Compiled, Value};
 pub use cuebook_core::content::{ChatItem, Content, Message, MessageContent, Part};
 pub use cuebook_core::contract::ModelSettings;
-pub use cuebook_core::feed::{Cause, Event, EventType};
-pub use cuebook_core::prompt::PromptVersion;
+pub use cuebook_core::feed::{Cause, EventType};
+pub use cuebook_core::json::JsonText;
 pub use cuebook_core::{Error, ErrorKind, Result};
 pub use uuid::Uuid;
 
@@ -50,12 +51,13 @@ pub use self::builder::Builder;
 pub use self::call::Call;
 pub use self::changes::{Change, Changes};
 pub use self::client::{Client, Status};
+pub use self::event::Event;
 pub use self::get::{Get, GetFuture};
 pub use self::prompt::Prompt;
 
 /// What the sidecar and the command line are built on. It is no part of the API, and may change.
 #[doc(hidden)]
 pub mod engine {
-    pub use crate::cache::{Cache, Health, Image, Kept, Key, Link, Pick, Preload, Watcher};
+    pub use crate::cache::{Cache, Health, Image, Kept, Key, Link, Preload, Watcher};
     pub use crate::upstream::{Credentials, Settings, Upstream, normalize};
 }

@@ -44,6 +44,10 @@ impl Prompt {
         }
     }
 
+    fn details(&self) -> Option<&PromptVersion> {
+        Some(&self.answer()?.prompt.version)
+    }
+
     fn definition(&self) -> &Definition {
         match &self.0 {
             Source::Registry { answer, .. } => &answer.prompt.version.definition,
@@ -99,9 +103,34 @@ impl Prompt {
         Some(self.details()?.number.get())
     }
 
-    /// All that the registry says of the version, such as its id, labels and author. None for a fallback.
-    pub fn details(&self) -> Option<&PromptVersion> {
-        Some(&self.answer()?.prompt.version)
+    /// The version's id. None for a fallback.
+    pub fn id(&self) -> Option<Uuid> {
+        Some(self.details()?.id)
+    }
+
+    /// The prompt's name. None for a fallback.
+    pub fn name(&self) -> Option<&str> {
+        Some(self.details()?.name.as_str())
+    }
+
+    /// The labels that are on this version.
+    pub fn labels(&self) -> impl Iterator<Item = &str> {
+        self.details().into_iter().flat_map(|version| &version.labels).map(AsRef::as_ref)
+    }
+
+    /// The prompt's tags.
+    pub fn tags(&self) -> impl Iterator<Item = &str> {
+        self.details().into_iter().flat_map(|version| &version.tags).map(AsRef::as_ref)
+    }
+
+    /// The version's free-form metadata, byte for byte as it was saved.
+    pub fn metadata_json(&self) -> &str {
+        self.definition().metadata.as_str()
+    }
+
+    /// The `response_format` that the version's outputs make, if they make one.
+    pub fn response_format_json(&self) -> Option<&str> {
+        self.answer()?.prompt.response_format()
     }
 
     /// The experiment that chose this version for the subject, if one did.
@@ -114,7 +143,8 @@ impl Prompt {
         Some(self.answer()?.position.revision.0)
     }
 
-    /// Identifies [`Prompt::revision`] in this history of the database. None for a fallback.
+    /// Identifies [`Prompt::revision`] in this history of the database. It is no part of the API, and may change.
+    #[doc(hidden)]
     pub fn revision_token(&self) -> Option<String> {
         Some(self.answer()?.position.token.to_string())
     }

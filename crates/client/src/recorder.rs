@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use cuebook_core::Result;
+use cuebook_core::{ErrorKind, Result};
 use cuebook_proto::v1;
 use parking_lot::Mutex;
 use prost::Message;
@@ -16,7 +16,6 @@ use uuid::Uuid;
 
 use crate::backoff::Backoff;
 use crate::cache::Cache;
-use crate::upstream::is_outage;
 
 const BATCH_RECORDS: usize = 1000;
 const BATCH_BYTES: usize = 1 << 20;
@@ -132,7 +131,7 @@ impl Recorder {
             let batch = self.batch(most);
             let refused = match self.send(&batch).await {
                 Ok(refused) => refused,
-                Err(error) if is_outage(&error) => return Err(error),
+                Err(error) if error.kind() != ErrorKind::InvalidArgument => return Err(error),
                 // The registry's limit may be below ours.
                 Err(error) if error.reason() == "LIMIT_EXCEEDED" && batch.taken > 1 => {
                     most = batch.taken / 2;

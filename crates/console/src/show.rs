@@ -3,24 +3,14 @@
 use chrono::{DateTime, Utc};
 use cuebook_core::Error;
 use cuebook_core::experiment::Metric;
+use cuebook_core::units;
+pub(crate) use cuebook_core::units::{count, counted};
 
 /// Stands for a figure that nobody reported.
 pub(crate) const ABSENT: &str = "–";
 
-/// `12,345`.
-pub(crate) fn count(number: u64) -> String {
-    let digits = number.to_string();
-    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
-    groups.collect::<Vec<_>>().join(",")
-}
-
-/// `1 call`, `2 calls`.
-pub(crate) fn counted(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", count(number), if number == 1 { "" } else { "s" })
-}
-
 pub(crate) fn percent(part: Option<f64>) -> String {
-    part.map_or_else(|| ABSENT.into(), |part| format!("{:.1}%", 100.0 * part))
+    part.map_or_else(|| ABSENT.into(), units::percent)
 }
 
 pub(crate) fn measured(metric: Metric, value: Option<f64>) -> String {
@@ -52,14 +42,4 @@ pub(crate) fn sentence(error: &Error) -> String {
         text.push('.');
     }
     text
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn counts_are_grouped_by_thousands() {
-        assert_eq!([0, 999, 1000, 1_234_567].map(count), ["0", "999", "1,000", "1,234,567"]);
-    }
 }

@@ -191,7 +191,7 @@ pub struct Violations {
 
 impl Violations {
     /// More than this would be read by nobody, and a request could make millions.
-    const MOST: usize = 1000;
+    pub const MOST: usize = 1000;
 
     pub fn add(&mut self, field: impl Into<String>, description: impl Into<String>) {
         self.check::<()>(Err(Error::invalid(field, description)));

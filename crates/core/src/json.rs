@@ -2,6 +2,7 @@
 //!
 //! A parsed tree would reorder keys and round large numbers, and both change what a model writes.
 
+use indexmap::IndexMap;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -95,6 +96,39 @@ impl From<JsonText> for String {
 pub fn compact(json: &str) -> String {
     let kept = |&(_, c, part): &(usize, char, Part)| part != Part::Structure || !c.is_ascii_whitespace();
     lex(json).filter(kept).map(|(_, c, _)| c).collect()
+}
+
+/// One member a line. Parsing and printing again would reorder keys and round numbers.
+pub(crate) fn indent(json: &JsonText) -> String {
+    /// Deeper levels are not indented further, so that the text stays near the size of the JSON.
+    const DEEPEST: usize = 8;
+    let json = compact(json.as_str());
+    let (mut text, mut depth, mut previous) = (String::new(), 0, ' ');
+    for (_, c, part) in lex(&json) {
+        if part != Part::Structure {
+            text.push(c);
+            continue;
+        }
+        let (opened, closes) = (matches!(previous, '{' | '['), matches!(c, '}' | ']'));
+        depth = depth + usize::from(opened) - usize::from(closes);
+        if previous == ',' || opened != closes {
+            text.push('\n');
+            text.extend(std::iter::repeat_n("  ", depth.min(DEEPEST)));
+        } else if previous == ':' {
+            text.push(' ');
+        }
+        text.push(c);
+        previous = c;
+    }
+    text
+}
+
+/// The members of a JSON object, in order and unparsed.
+pub(crate) fn members(json: &str) -> Result<IndexMap<String, &RawValue>> {
+    serde_json::from_str(json).map_err(|e| match e.classify() {
+        serde_json::error::Category::Data => Error::invalid("", "must be a JSON object"),
+        _ => Error::invalid("", format!("is not JSON: {e}")),
+    })
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -27,6 +27,7 @@ pub mod stats;
 pub mod template;
 pub mod text;
 pub mod transfer;
+pub mod units;
 pub mod write;
 
 pub use error::{Error, ErrorKind, Result};

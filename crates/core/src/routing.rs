@@ -36,12 +36,12 @@ pub fn check_subject(subject: &str) -> crate::Result<()> {
 }
 
 impl Routing {
-    /// The subject's arm, or None once the experiment has ended.
+    /// The subject's arm. An empty subject has none, and nobody has once the experiment has ended.
     ///
     /// The hash is part of the API: the first 8 bytes of SHA-256 over `<experiment id>:<subject>`,
     /// big-endian, modulo the sum of the weights, laid over the arms in order.
     pub fn assign(&self, subject: &str, now: DateTime<Utc>) -> Option<Assignment> {
-        if self.ends_at.is_some_and(|end| now >= end) {
+        if subject.is_empty() || self.ends_at.is_some_and(|end| now >= end) {
             return None;
         }
         let mut id = Uuid::encode_buffer();

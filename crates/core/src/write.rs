@@ -3,6 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::feed::{Event, Revision};
+use crate::limits::MAX_COMMIT_MESSAGE_CHARS;
+use crate::text::{check_line, check_prose};
+use crate::{Error, Result};
 
 /// The guards and switches that any write may carry.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
@@ -22,6 +25,31 @@ pub struct Precondition {
     pub etag: Option<String>,
     /// The highest live version, or 0 for a name that has none.
     pub expected_version: Option<i32>,
+}
+
+impl WriteOptions {
+    pub fn check(&self) -> Result<()> {
+        self.precondition.check()?;
+        self.request_id.as_ref().map_or(Ok(()), |id| check_line("request_id", id, 128))?;
+        check_author("on_behalf_of", self.on_behalf_of.as_deref())
+    }
+}
+
+impl Precondition {
+    pub fn check(&self) -> Result<()> {
+        if self.expected_version.is_some_and(i32::is_negative) {
+            return Err(Error::invalid("expected_version", "may not be negative"));
+        }
+        self.etag.as_ref().map_or(Ok(()), |etag| check_line("etag", etag, 64))
+    }
+}
+
+pub fn check_author(field: &str, author: Option<&str>) -> Result<()> {
+    author.map_or(Ok(()), |author| check_line(field, author, 255))
+}
+
+pub fn check_commit_message(message: Option<&str>) -> Result<()> {
+    check_prose("commit_message", message.unwrap_or_default(), MAX_COMMIT_MESSAGE_CHARS)
 }
 
 /// The result of a write.

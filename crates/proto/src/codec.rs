@@ -66,9 +66,20 @@ fn count_items<S: Copy>(
     Some(())
 }
 
-fn refuse_many<S: Copy>(bytes: &[u8], shape: S, inside: fn(S, u32) -> Option<S>) -> Result<(), Error> {
+/// The strings and nested messages in an encoded message of ours, counted no further than the limit.
+fn items_in<M: Name>(bytes: &[u8]) -> usize {
     let mut count = 0;
-    count_items(bytes, shape, inside, &mut count);
+    let shape = &SHAPES[&format!(".{}", M::full_name())];
+    count_items(bytes, shape, |shape, tag| SHAPES.get(shape.get(&tag)?), &mut count);
+    count
+}
+
+/// The strings and nested messages in a request, which its size in memory follows more than its length does.
+pub fn item_count<M: Name>(message: &M) -> usize {
+    items_in::<M>(&message.encode_to_vec())
+}
+
+fn refuse_many(count: usize) -> Result<(), Error> {
     if count > MAX_ITEMS {
         let message =
             format!("the request has too many strings and nested messages; the limit is {MAX_ITEMS}");
@@ -79,7 +90,9 @@ fn refuse_many<S: Copy>(bytes: &[u8], shape: S, inside: fn(S, u32) -> Option<S>)
 
 /// Holds another API's message to the same limit, looking into the fields along `path`.
 pub fn refuse_flood(bytes: &[u8], path: &[u32]) -> Result<(), Error> {
-    refuse_many(bytes, path, |path, tag| path.strip_prefix(&[tag]))
+    let mut count = 0;
+    count_items(bytes, path, |path, tag| path.strip_prefix(&[tag]), &mut count);
+    refuse_many(count)
 }
 
 fn decode<U: Message + Name + Default>(mut buffer: impl Buf) -> Result<U, Error> {
@@ -88,7 +101,7 @@ fn decode<U: Message + Name + Default>(mut buffer: impl Buf) -> Result<U, Error>
         return U::decode(buffer).map_err(undecodable);
     }
     let bytes = buffer.copy_to_bytes(buffer.remaining());
-    refuse_many(&bytes, &SHAPES[&format!(".{}", U::full_name())], |shape, tag| SHAPES.get(shape.get(&tag)?))?;
+    refuse_many(items_in::<U>(&bytes))?;
     U::decode(bytes).map_err(undecodable)
 }
 

@@ -160,8 +160,7 @@ fn short_message(error: &Error) -> String {
     match count {
         _ if message == error.message() => message,
         0 | 1 => message,
-        // Core stops collecting them there.
-        1000.. => format!("{message} (at least {count} problems in all)"),
+        cuebook_core::error::Violations::MOST.. => format!("{message} (at least {count} problems in all)"),
         _ => format!("{message} ({count} problems in all)"),
     }
 }

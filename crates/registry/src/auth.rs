@@ -11,6 +11,7 @@ use cuebook_store::keys::SecretHash;
 use sha2::{Digest, Sha256};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
+use uuid::Uuid;
 
 use crate::Registry;
 use crate::feed::Organization;
@@ -18,9 +19,9 @@ use crate::operator::DEFAULT_NAME;
 
 /// An authenticated key, acting on one project. Clones share it.
 #[derive(Clone)]
-pub struct Caller(pub(crate) Arc<Session>);
+pub struct Caller(pub(crate) Arc<CallerState>);
 
-pub(crate) struct Session {
+pub(crate) struct CallerState {
     pub(crate) key: ApiKey,
     pub(crate) tenant: Tenant,
     pub(crate) project_name: String,
@@ -61,6 +62,13 @@ impl Caller {
     pub async fn lapsed(&self) -> Error {
         self.0.lapsed.cancelled().await;
         refused()
+    }
+
+    /// Only the owner writes to a shared prompt, and its etag also changes with the owner's private experiments.
+    pub(crate) fn hide_foreign_etag(&self, owner: Uuid, etag: &mut String) {
+        if owner != self.tenant().project {
+            etag.clear();
+        }
     }
 
     pub(crate) fn organization(&self) -> &Arc<Organization> {
@@ -154,7 +162,7 @@ impl Registry {
             ));
         };
         let organization = self.0.tailer.organization(project.organization_id, grant.head);
-        let caller = Caller(Arc::new(Session {
+        let caller = Caller(Arc::new(CallerState {
             tenant: Tenant { organization: project.organization_id, project: project.id },
             lapsed: organization.admit(grant.key.id, project.id),
             streams: organization.streams_of(grant.key.id, self.0.settings.streams_per_key),

@@ -14,7 +14,14 @@ use parking_lot::Mutex;
 use quick_cache::Weighter;
 use uuid::Uuid;
 
-use crate::redis::Key;
+/// One cached answer: what a project gets when it reads a target.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Key {
+    pub(crate) organization: Uuid,
+    pub(crate) project: Uuid,
+    pub(crate) target: Target,
+    pub(crate) raw: bool,
+}
 
 /// What a replica knows of when one name last changed.
 ///
@@ -119,7 +126,7 @@ pub(crate) enum Location {
 }
 
 pub(crate) struct Cache {
-    pub(crate) answers: quick_cache::sync::Cache<Key, Arc<Entry>, Bytes>,
+    pub(crate) answers: quick_cache::sync::Cache<Key, Arc<Entry>, ByteWeigher>,
     /// By organization and version id.
     pub(crate) locations: quick_cache::sync::Cache<(Uuid, Uuid), Location>,
 }
@@ -140,7 +147,7 @@ impl Cache {
         Self {
             answers: quick_cache::sync::Cache::with_options(
                 options,
-                Bytes,
+                ByteWeigher,
                 Default::default(),
                 Default::default(),
             ),
@@ -150,9 +157,9 @@ impl Cache {
 }
 
 #[derive(Clone)]
-pub(crate) struct Bytes;
+pub(crate) struct ByteWeigher;
 
-impl Weighter<Key, Arc<Entry>> for Bytes {
+impl Weighter<Key, Arc<Entry>> for ByteWeigher {
     fn weight(&self, key: &Key, entry: &Arc<Entry>) -> u64 {
         const OVERHEAD: usize = 512;
         let outcome =

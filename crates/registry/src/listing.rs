@@ -40,7 +40,7 @@ impl Registry {
             None => None,
         };
         let latest = latest.ok_or_else(|| Error::internal("a live prompt has no latest version"))?;
-        Ok(((prompt, latest), tx.head(caller.tenant().organization).await?.revision))
+        Ok((as_seen_by(caller, (prompt, latest)), tx.head(caller.tenant().organization).await?.revision))
     }
 
     pub async fn list_prompts(
@@ -63,7 +63,10 @@ impl Registry {
             load(&tx, &items),
             tx.head(caller.tenant().organization)
         )?;
-        let page = Page { items: prompts.into_iter().zip(versions).collect(), next_token };
+        let page = Page {
+            items: prompts.into_iter().zip(versions).map(|item| as_seen_by(caller, item)).collect(),
+            next_token,
+        };
         Ok(Listing { page, revision: head.revision })
     }
 
@@ -90,7 +93,9 @@ impl Registry {
             return Err(no_prompt(name));
         }
         let Page { items, next_token } = pager.cut(listed, |item| item.size, |item| item.number);
-        Ok(Page { items: load(&tx, &items).await?, next_token })
+        let mut items = load(&tx, &items).await?;
+        items.iter_mut().for_each(|version| caller.hide_foreign_etag(version.project_id, &mut version.etag));
+        Ok(Page { items, next_token })
     }
 
     /// The live versions that include `name`: by one label, as one version, or in any way.
@@ -152,6 +157,12 @@ impl Registry {
 
 pub(crate) async fn visible_prompt(tx: &Transaction, caller: &Caller, name: &PromptName) -> Result<Prompt> {
     tx.prompt_named(caller.tenant(), name).await?.ok_or_else(|| no_prompt(name))
+}
+
+fn as_seen_by(caller: &Caller, (mut prompt, mut latest): (Prompt, PromptVersion)) -> (Prompt, PromptVersion) {
+    caller.hide_foreign_etag(prompt.project_id, &mut prompt.etag);
+    caller.hide_foreign_etag(prompt.project_id, &mut latest.etag);
+    (prompt, latest)
 }
 
 async fn load(tx: &Transaction, listed: &[Listed]) -> Result<Vec<PromptVersion>> {

@@ -1,6 +1,5 @@
 //! Prompts and the names that they bear.
 
-use chrono::{DateTime, Utc};
 use cuebook_core::prompt::{Prompt, Scope};
 use cuebook_core::{Label, PromptName, Result, VersionNumber};
 use tokio_postgres::Row;
@@ -101,17 +100,5 @@ impl Transaction {
         let shared = prompt.scope == Scope::Organization;
         let Prompt { id, tags, etag, updated_at, deleted_at, .. } = prompt;
         self.execute(sql, &[id, &shared, &texts(tags), etag, updated_at, deleted_at]).await.map(drop)
-    }
-
-    /// The labels that have an experiment running at `now`, each with its arms' numbers.
-    pub async fn split_labels(&self, prompt: Uuid, now: DateTime<Utc>) -> Result<Vec<(Label, Vec<i32>)>> {
-        let sql = "
-            SELECT label, arm_versions FROM experiments
-            WHERE prompt_id = $1 AND stopped_at IS NULL AND (ends_at IS NULL OR ends_at > $2)";
-        self.query(sql, &[&prompt, &now])
-            .await?
-            .iter()
-            .map(|row| Ok((row.parsed("label")?, row.get(1))))
-            .collect()
     }
 }

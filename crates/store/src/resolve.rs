@@ -7,8 +7,8 @@ use cuebook_core::compose::Included;
 use cuebook_core::feed::Position;
 use cuebook_core::prompt::PromptVersion;
 use cuebook_core::reference::Target;
-use cuebook_core::routing::{Arm, Routing};
-use cuebook_core::{Label, PromptName, Result, VersionNumber};
+use cuebook_core::routing::Routing;
+use cuebook_core::{Label, PromptName, Result};
 use tokio_postgres::Row;
 use uuid::Uuid;
 
@@ -151,14 +151,10 @@ fn included_from(row: &Row) -> Result<(Target, Included)> {
 
 fn routing_from(row: &Row) -> Result<Option<Routing>> {
     let Some(experiment_id) = row.get("experiment") else { return Ok(None) };
-    let arms = row.get::<_, Vec<i32>>("arm_versions").into_iter().zip(row.get::<_, Vec<i32>>("arm_weights"));
-    let arms = arms.map(|(number, weight)| {
-        Ok(Arm { version: VersionNumber::new(number)?, weight: weight.unsigned_abs() })
-    });
     Ok(Some(Routing {
         experiment_id,
         label: row.parsed("target_label")?,
-        arms: arms.collect::<Result<_>>()?,
+        arms: row.arms()?,
         ends_at: row.get("ends_at"),
     }))
 }

@@ -5,6 +5,7 @@ use std::str::FromStr;
 use cuebook_core::access::Author;
 use cuebook_core::feed::{Position, Revision, Token};
 use cuebook_core::prompt::Scope;
+use cuebook_core::routing::Arm;
 use cuebook_core::{Result, Selector, VersionNumber};
 use serde::Serialize;
 use serde::de::value::StrDeserializer;
@@ -23,6 +24,7 @@ pub(crate) trait RowExt {
     fn optional_number(&self, column: &str) -> Result<Option<VersionNumber>>;
     fn position(&self, revision: &str, token: &str) -> Position;
     fn selector(&self, label: &str, number: &str) -> Result<Selector>;
+    fn arms(&self) -> Result<Vec<Arm>>;
     fn author(&self) -> Author;
     fn scope(&self) -> Scope;
 }
@@ -64,6 +66,15 @@ impl RowExt for Row {
             Some(number) => Ok(Selector::Version(number)),
             None => self.parsed(label).map(Selector::Label),
         }
+    }
+
+    fn arms(&self) -> Result<Vec<Arm>> {
+        let [numbers, weights] =
+            ["arm_versions", "arm_weights"].map(|column| self.get::<_, Vec<i32>>(column));
+        let arm = |(number, weight): (i32, i32)| {
+            Ok(Arm { version: number.try_into()?, weight: weight.unsigned_abs() })
+        };
+        numbers.into_iter().zip(weights).map(arm).collect()
     }
 
     fn author(&self) -> Author {

@@ -1,27 +1,19 @@
 //! Which version a reference meant in the past, read from the change log.
 
 use chrono::{DateTime, Utc};
+use cuebook_core::Result;
+use cuebook_core::calls::Link;
 use cuebook_core::reference::Target;
-use cuebook_core::{Result, VersionNumber};
-use uuid::Uuid;
 
 use crate::rows::{RowExt, selector_params, texts};
 use crate::{Store, Tenant};
 
-/// A version, which may since have been deleted.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Meant {
-    pub id: Uuid,
-    pub prompt_id: Uuid,
-    pub number: VersionNumber,
-}
-
 /// What a target has meant, each from a time on, in order.
 #[derive(Debug, Default)]
-pub struct Timeline(Vec<(DateTime<Utc>, Option<Meant>)>);
+pub struct Timeline(Vec<(DateTime<Utc>, Option<Link>)>);
 
 impl Timeline {
-    pub fn at(&self, time: DateTime<Utc>) -> Option<Meant> {
+    pub fn at(&self, time: DateTime<Utc>) -> Option<Link> {
         self.0[..self.0.partition_point(|&(from, _)| from <= time)].last()?.1
     }
 }
@@ -66,8 +58,8 @@ impl Store {
             .query(&sql, &[&tenant.organization, &tenant.project, &names, &labels, &numbers, &since])
             .await?
         {
-            let meant = Meant {
-                id: row.get("version_id"),
+            let meant = Link {
+                version_id: row.get("version_id"),
                 prompt_id: row.get("prompt_id"),
                 number: row.number("number")?,
             };

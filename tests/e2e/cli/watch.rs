@@ -52,3 +52,16 @@ async fn a_watch_ends_when_its_key_is_revoked() {
     server.cli().ok(&words("keys revoke watcher")).await;
     watch.outcome().await.failure(6, "key");
 }
+
+#[tokio::test]
+async fn a_watch_moves_to_the_next_address_when_its_replica_is_gone() {
+    let mut first = Server::start().await;
+    let second = first.replica().await;
+    first.api().create("p", "one", &[]).await;
+    let cli = first.cli().env("CUEBOOK_URL", format!("{},{}", first.url(), second.url()));
+    let watch = cli.spawn(&words("watch --after 0"));
+    watch.line_with("p@1").await;
+    first.kill();
+    second.api().create("p", "two", &[]).await;
+    watch.line_with("p@2").await;
+}

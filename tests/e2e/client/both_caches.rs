@@ -45,17 +45,27 @@ impl Caches {
             .subject(subject)
             .await
             .map_err(|error| assert_eq!(error.kind(), ErrorKind::NotFound, "{error}"));
-        let at_client = at_client.ok().map(|prompt| v1::PromptVersion::from(prompt.details().unwrap()));
+        let at_client = at_client.ok().map(|prompt| {
+            let lists =
+                (prompt.labels().map(String::from).collect(), prompt.tags().map(String::from).collect());
+            (
+                prompt.id().unwrap().to_string(),
+                prompt.version().unwrap(),
+                prompt.text().unwrap().to_owned(),
+                lists,
+            )
+        });
 
         let r#ref = Some(v1::PromptRef { name: name.to_owned(), selector: Some(selector) });
         let request = v1::ResolveRequest { r#ref, subject: subject.to_owned(), ..Default::default() };
         let at_sidecar = self.sidecar.api().resolver().resolve(request).await;
         let at_sidecar = at_sidecar.map_err(|status| assert_eq!(status.code(), Code::NotFound, "{status}"));
-        assert_eq!(at_client, at_sidecar.ok().and_then(|reply| reply.into_inner().prompt));
-        at_client.map(|prompt| match prompt.content {
-            Some(v1::prompt_version::Content::Text(text)) => (prompt.version, text, prompt.labels),
-            other => panic!("{other:?}"),
-        })
+        let at_sidecar = at_sidecar.ok().and_then(|reply| reply.into_inner().prompt).map(|prompt| {
+            let Some(v1::prompt_version::Content::Text(text)) = prompt.content else { panic!("no text") };
+            (prompt.id, prompt.version, text, (prompt.labels, prompt.tags))
+        });
+        assert_eq!(at_client, at_sidecar);
+        at_client.map(|(_, number, text, (labels, _))| (number, text, labels))
     }
 
     async fn labelled(&self, name: &str, label: &str) -> Option<(i32, String)> {

@@ -38,7 +38,7 @@ async fn in_an_outage_what_is_held_is_served_stale_and_the_rest_falls_back() {
     assert_eq!(spare.compile(&Arguments::new().set("who", "Ada")).unwrap().text(), Some("Hi Ada"));
 
     proxy.heal();
-    assert!(matches!(next(&mut changes).await, Change::Event(event) if event.revision.0 == revision));
+    assert!(matches!(next(&mut changes).await, Change::Event(event) if event.revision() == revision));
     assert_eq!((text(&client, "held").await, text(&client, "other").await), ("new".into(), "real".into()));
 }
 
@@ -65,7 +65,7 @@ async fn a_rolling_restart_fails_no_read_and_loses_no_event() {
         let name = format!("p{down}");
         let revision = replicas[up].api().create(&name, "text", &["production"]).await.revision;
         assert_eq!(client.get(&name).min_revision(revision).await.unwrap().text(), Some("text"));
-        assert!(matches!(next(&mut changes).await, Change::Event(event) if event.revision.0 == revision));
+        assert!(matches!(next(&mut changes).await, Change::Event(event) if event.revision() == revision));
         replicas[down].restart().await;
     }
 }

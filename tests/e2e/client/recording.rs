@@ -81,3 +81,15 @@ async fn records_that_find_no_room_or_are_refused_are_counted_and_hold_up_no_oth
     assert_eq!((client.status().pending_records, client.status().dropped_records), (0, 3));
     eventually("the good ones are counted", async || metrics(&api).await.sample_count == 3).await;
 }
+
+#[tokio::test]
+async fn a_flush_fails_and_keeps_its_records_while_the_key_is_refused() {
+    let server = Server::start().await;
+    server.api().create("p", "text", &["production"]).await;
+    let client = connect(&server.api().new_key("job", v1::Role::Reader).await).await;
+    let prompt = client.get("p").await.unwrap();
+    server.cli().ok(&["keys", "revoke", "job"]).await;
+    client.record(Call::new(&prompt, LATENCY));
+    assert_eq!(client.flush().await.unwrap_err().kind(), ErrorKind::Unauthenticated);
+    assert_eq!((client.status().pending_records, client.status().dropped_records), (1, 0));
+}

@@ -39,7 +39,7 @@ async fn compare_shows_rates_totals_and_how_much_faster_and_cheaper_a_version_is
 
     let json = api.cli().json(&["compare", "p", "--baseline", "latest", "--since", "90m"]).await;
     assert_eq!((&json["baseline_version"], &json["versions"][0]["sample_count"]), (&3.into(), &"890".into()));
-    assert!(api.cli().ok(&["compare", "p", "--to", "2020-01-01"]).await.starts_with("p: 0 calls"));
+    assert!(api.cli().ok(&["compare", "p", "--until", "2020-01-01"]).await.starts_with("p: 0 calls"));
     api.cli().run(&["compare", "q"]).await.failure(3, "\"q\"");
 }
 

@@ -197,3 +197,55 @@ async fn what_a_call_was_recorded_with_stays_text() {
         "{html}"
     );
 }
+
+#[tokio::test]
+async fn the_editor_shows_a_label_again_if_someone_moved_it_after_the_review() {
+    let server = Server::start().await;
+    let api = server.api();
+    api.create("p", "kind", &["production"]).await;
+    api.create("p", "loud", &[]).await;
+    let visitor = Visitor::signed_in(&api).await;
+    let save = async |html: &str| {
+        let reviewed =
+            |field| attributes(html, &format!("name=\"{field}\" value=\"")).pop().unwrap_or_default();
+        let (labels, etag) = (reviewed("reviewed_labels"), reviewed("reviewed_etag"));
+        let draft =
+            [("name", "p"), ("base", r#"{"content":{"text":""}}"#), ("text", "brief"), ("expected", "2")];
+        let release = [("labels", "production"), ("reviewed_labels", &labels), ("reviewed_etag", &etag)];
+        visitor.post(&page("edit/save", &[]), &[&draft[..], &release].concat()).await.text().await.unwrap()
+    };
+    let first = save("").await;
+    assert!(first.contains("production now: v1"), "{first}");
+    api.label("p", 2, "production").await;
+    let second = save(&first).await;
+    assert!(second.contains("production now: v2") && second.contains("Not saved"), "{second}");
+    assert_eq!(api.text("p").await, "loud");
+    save(&second).await;
+    assert_eq!(api.text("p").await, "brief");
+}
+
+#[tokio::test]
+async fn a_part_is_offered_for_including_although_pages_of_prompts_mention_it() {
+    let server = Server::start().await;
+    let api = server.api();
+    for i in 0..201 {
+        api.create(&format!("a{i}"), "Mind your tone", &[]).await;
+    }
+    api.create("parts/tone", "", &[]).await;
+    let offers = Visitor::signed_in(&api).await.read(&page("edit/includes", &[("q", "tone")])).await;
+    assert!(offers.contains("name=parts/tone|version=1"), "{offers}");
+}
+
+#[tokio::test]
+async fn older_versions_open_from_a_deleted_one() {
+    let server = Server::start().await;
+    let api = server.api();
+    for _ in 0..101 {
+        api.create("p", "", &[]).await;
+    }
+    api.cli().ok(&["delete", "p@101"]).await;
+    let visitor = Visitor::signed_in(&api).await;
+    let html = visitor.read(&page("versions", &[("name", "p"), ("version", "101")])).await;
+    let (before, _) = html.split_once("Older versions").unwrap();
+    visitor.read(&attributes(before, "href=\"").pop().unwrap()).await;
+}

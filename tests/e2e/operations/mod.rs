@@ -6,6 +6,9 @@ mod telemetry;
 
 use cuebook_tests::{BOOTSTRAP_KEY, Database, Port, Postgres, Process, Server, run, tools};
 use futures_util::future::join_all;
+use serde_json::json;
+
+use crate::rpc::Rpc;
 
 /// A line's value in `/metrics`, or 0 if there is no such line yet.
 pub(crate) async fn metric(server: &mut Server, series: &str) -> f64 {
@@ -115,4 +118,38 @@ async fn a_newer_schema_is_served_unless_it_says_that_this_binary_cannot() {
     let mut command = tools::cuebook();
     command.args(["serve", "--listen", "127.0.0.1:0"]).env("CUEBOOK_DATABASE_URL", server.database().url());
     run(&mut command).await.failure(5, "needs a binary that knows migration 999");
+}
+
+#[tokio::test]
+async fn a_blank_variable_or_secret_file_is_a_setting_that_was_not_given() {
+    let empty = tempfile::NamedTempFile::new().unwrap();
+    let mut builder = Server::builder().env("CUEBOOK_REDIS_URL_FILE", empty.path().display());
+    for blank in ["CUEBOOK_POOL_SIZE", "CUEBOOK_LOG_FORMAT", "CUEBOOK_REDIS_TTL", "CUEBOOK_MAX_TAGS"] {
+        builder = builder.env(blank, "");
+    }
+    assert_eq!(builder.start().await.api().create("p", "", &[]).await.revision, 1);
+}
+
+/// The two commands are those in docs/operations.md.
+#[tokio::test]
+async fn a_backup_made_and_restored_as_documented_serves_all_that_it_had() {
+    let server = Server::start().await;
+    server.api().create("p", "kept", &["production"]).await;
+    let calls = json!({"calls": [{"id": "c", "prompt": "p@1", "latency_ms": 1}]});
+    assert_eq!(server.api().ok("RecordCalls", calls).await["recorded_count"], 1);
+
+    let page = std::fs::read_to_string(tools::repository().join("docs/operations.md")).unwrap();
+    let commands = Vec::from_iter(page.lines().filter(|line| line.starts_with("pg_")));
+    assert_eq!(commands.len(), 2);
+    let (empty, folder) = (Database::new().await, tempfile::tempdir().unwrap());
+    let mut shell = std::process::Command::new("/bin/sh");
+    shell.args(["-ec", &commands.join("\n")]).current_dir(&folder);
+    shell.env("PATH", tools::postgres().program("pg_dump").parent().unwrap());
+    shell.env("CUEBOOK_DATABASE_URL", server.database().url()).env("EMPTY_DATABASE_URL", empty.url());
+    run(&mut shell).await.success();
+
+    let restored = Server::builder().database(&empty).start().await;
+    assert_eq!(restored.cli().ok(&["export"]).await, server.cli().ok(&["export"]).await);
+    assert_eq!(restored.api().ok("ListCalls", json!({"name": "p"})).await["calls"][0]["call"]["id"], "c");
+    assert_eq!(restored.api().create("p", "next", &[]).await.revision, 2);
 }

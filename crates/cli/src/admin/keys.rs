@@ -1,7 +1,6 @@
 //! `keys` and `whoami`.
 
 use anyhow::Result;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand};
 use cuebook_core::access::Role;
 use cuebook_core::text::{quote, some_of};
@@ -9,6 +8,7 @@ use cuebook_proto::v1;
 use cuebook_proto::v1::admin_service_client::AdminServiceClient;
 use uuid::Uuid;
 
+use crate::argument::one_of;
 use crate::connection::{self, Channel, Connection};
 use crate::exit::Exit;
 use crate::output::{self, Format, Table};
@@ -36,7 +36,7 @@ enum Action {
         /// Who or what will use it. It is recorded as the author of its writes
         name: String,
         /// What it may do
-        #[arg(long, default_value = "reader", value_parser = role_parser())]
+        #[arg(long, default_value = "reader", value_parser = one_of(Role::ALL, Role::as_str))]
         role: Role,
     },
     /// List the project's keys
@@ -50,11 +50,6 @@ enum Action {
         /// Its id, or its name if no other key has that
         key: String,
     },
-}
-
-fn role_parser() -> impl TypedValueParser<Value = Role> {
-    PossibleValuesParser::new(Role::ALL.map(Role::as_str))
-        .try_map(|name| Role::ALL.into_iter().find(|role| role.as_str() == name).ok_or("is no role"))
 }
 
 impl Keys {

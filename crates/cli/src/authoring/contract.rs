@@ -33,7 +33,7 @@ pub(super) struct ContractFlags {
     #[arg(long, value_name = "NAME", help_heading = HEADING)]
     demonstrations_slot: Option<String>,
     #[command(flatten)]
-    model: crate::model::ModelFlags,
+    model: super::model::ModelFlags,
 }
 
 impl ContractFlags {

@@ -8,7 +8,7 @@ use cuebook_core::Selector;
 use cuebook_core::text::some_of;
 
 use super::write::{Blocking, Write, guarded};
-use crate::argument::Subject;
+use crate::argument::NameOrVersion;
 use crate::exit::Exit;
 use crate::output;
 
@@ -35,9 +35,9 @@ pub(crate) struct Delete {
 impl Delete {
     pub(super) async fn run(self) -> Result<()> {
         let Self { reference, whole, force, blocking: Blocking { delete_blocking_versions }, write } = self;
-        let subject = Subject::parse(&reference, whole)?;
+        let subject = NameOrVersion::parse(&reference, whole)?;
         let registry = write.connect().await?;
-        if let Subject::Whole(name) = subject {
+        if let NameOrVersion::Whole(name) = subject {
             let name = name.to_string();
             let request = guarded!(write, DeletePromptRequest { name, force, delete_blocking_versions });
             let reply = registry.authoring().delete_prompt(request).await?.into_inner();
@@ -120,7 +120,7 @@ impl Purge {
 }
 
 fn deleted(reference: &str, is_name: bool) -> Result<(String, Option<i32>)> {
-    match Subject::parse(reference, is_name)?.into_named()? {
+    match NameOrVersion::parse(reference, is_name)?.into_named()? {
         (name, Some(Selector::Label(_))) => Err(Exit::Invalid.because(format!(
             "a deleted version has no labels: give its number, from `cuebook history {} --deleted`",
             output::shell_word(name.as_str())

@@ -5,7 +5,7 @@ use clap::Args;
 use cuebook_core::reference::Target;
 
 use super::write::{Blocking, Write, guarded};
-use crate::argument::Subject;
+use crate::argument::NameOrVersion;
 use crate::output;
 
 /// Move labels to a version, or take them off it
@@ -32,9 +32,9 @@ pub(crate) struct Label {
 impl Label {
     pub(super) async fn run(self) -> Result<()> {
         let Self { reference, add, remove, blocking: Blocking { delete_blocking_versions }, write } = self;
-        let subject = match (Subject::parse(&reference, false)?, add.as_slice(), remove.as_slice()) {
-            (Subject::Whole(name), [], [label]) => {
-                Subject::Version(Target::label(name, label.parse()?).into())
+        let subject = match (NameOrVersion::parse(&reference, false)?, add.as_slice(), remove.as_slice()) {
+            (NameOrVersion::Whole(name), [], [label]) => {
+                NameOrVersion::Version(Target::label(name, label.parse()?).into())
             }
             (subject, ..) => subject,
         };
@@ -78,7 +78,7 @@ impl Rollback {
             blocking: Blocking { delete_blocking_versions },
             write,
         } = self;
-        let subject = Subject::parse(&reference, false)?;
+        let subject = NameOrVersion::parse(&reference, false)?;
         let registry = write.connect().await?;
         let (name, version) = registry.version(subject).await?;
         let request = guarded!(

@@ -6,6 +6,7 @@ mod create;
 mod delete;
 mod demonstrations;
 mod label;
+mod model;
 mod prompt;
 pub(crate) mod write;
 

@@ -8,7 +8,7 @@ use cuebook_proto::v1;
 use cuebook_proto::v1::authoring_service_client::AuthoringServiceClient;
 use cuebook_proto::v1::resolver_service_client::ResolverServiceClient;
 
-use crate::argument::Subject;
+use crate::argument::NameOrVersion;
 use crate::connection::{Channel, Connection};
 use crate::exit::Exit;
 use crate::feed::events;
@@ -62,8 +62,8 @@ macro_rules! guarded {
 pub(crate) use guarded;
 
 impl Write {
-    pub(crate) async fn connect(&self) -> Result<Registry> {
-        Ok(Registry(self.connection.connect().await?))
+    pub(crate) async fn connect(&self) -> Result<Remote> {
+        Ok(Remote(self.connection.connect().await?))
     }
 
     /// Prints the reply, or the events that it lists.
@@ -94,9 +94,9 @@ impl Write {
     }
 }
 
-pub(crate) struct Registry(pub(crate) Channel);
+pub(crate) struct Remote(pub(crate) Channel);
 
-impl Registry {
+impl Remote {
     pub(crate) fn authoring(&self) -> AuthoringServiceClient<Channel> {
         AuthoringServiceClient::new(self.0.clone())
     }
@@ -114,15 +114,15 @@ impl Registry {
     }
 
     /// The name and number of the version meant. A write never guesses one for a bare name.
-    pub(crate) async fn version(&self, subject: Subject) -> Result<(String, i32)> {
+    pub(crate) async fn version(&self, subject: NameOrVersion) -> Result<(String, i32)> {
         let target = match subject {
-            Subject::Whole(name) => {
+            NameOrVersion::Whole(name) => {
                 return Err(
                     Exit::Invalid.because(format!("say which version, as in {name}@2 or {name}@latest"))
                 );
             }
-            Subject::Version(PromptRef::Named(target)) => target,
-            Subject::Version(id) => {
+            NameOrVersion::Version(PromptRef::Named(target)) => target,
+            NameOrVersion::Version(id) => {
                 return self.as_written(&id).await.map(|found| (found.name, found.version));
             }
         };

@@ -2,11 +2,12 @@
 
 use anyhow::Result;
 use clap::Args;
+use cuebook_core::units::{count, dollars, latency, trimmed};
 use cuebook_proto::v1;
 use cuebook_proto::v1::comparison_service_client::ComparisonServiceClient;
 
-use super::units::{ABSENT, count, dollars, latency, or_absent, trimmed};
 use super::window::Window;
+use super::{ABSENT, or_absent};
 use crate::connection::Connection;
 use crate::output::{self, Format, Table};
 
@@ -25,7 +26,7 @@ pub(crate) struct Calls {
     #[arg(long, conflicts_with_all = ["name", "version"])]
     unlinked: bool,
     /// The most calls to list
-    #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(i32).range(1..))]
+    #[arg(long, short = 'n', default_value_t = 50, value_parser = clap::value_parser!(i32).range(1..))]
     limit: i32,
     #[command(flatten)]
     window: Window,

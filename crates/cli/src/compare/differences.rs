@@ -2,16 +2,17 @@
 
 use anstyle::{AnsiColor, Style};
 use anyhow::Result;
+use cuebook_core::experiment::Metric;
+use cuebook_core::units::{dollars, latency, p_value, trimmed};
 use cuebook_proto::v1::{Difference, Significance, VersionMetrics};
 
-use super::units::{dollars, latency, trimmed};
 use crate::output;
 
-struct Metric {
+struct Wording {
     name: &'static str,
     less: &'static str,
     more: &'static str,
-    more_is_better: bool,
+    metric: Metric,
     amount: fn(f64) -> String,
 }
 
@@ -19,22 +20,22 @@ fn points(part: f64) -> String {
     format!("{} points", trimmed(part * 100.0, 2))
 }
 
-const LATENCY: Metric =
-    Metric { name: "latency", less: "faster", more: "slower", more_is_better: false, amount: latency };
-const COST: Metric =
-    Metric { name: "cost", less: "cheaper", more: "costlier", more_is_better: false, amount: dollars };
-const ERRORS: Metric = Metric {
+const LATENCY: Wording =
+    Wording { name: "latency", less: "faster", more: "slower", metric: Metric::Latency, amount: latency };
+const COST: Wording =
+    Wording { name: "cost", less: "cheaper", more: "costlier", metric: Metric::Cost, amount: dollars };
+const ERRORS: Wording = Wording {
     name: "error rate",
     less: "fewer errors",
     more: "more errors",
-    more_is_better: false,
+    metric: Metric::ErrorRate,
     amount: points,
 };
-const QUALITY: Metric = Metric {
+const QUALITY: Wording = Wording {
     name: "quality",
     less: "lower quality",
     more: "higher quality",
-    more_is_better: true,
+    metric: Metric::Quality,
     amount: points,
 };
 
@@ -51,20 +52,20 @@ pub(super) fn print(version: &VersionMetrics, baseline: i32) -> Result<()> {
     if metrics.iter().all(|(_, difference)| difference.is_none()) {
         return output::line("  too few samples: the two have no figure in common");
     }
-    for (metric, difference) in metrics {
+    for (wording, difference) in metrics {
         let Some(difference) = difference else { continue };
-        let style = match (difference.significance(), (difference.absolute > 0.0) == metric.more_is_better) {
+        let style = match (difference.significance(), wording.metric.gain(difference.absolute) > 0.0) {
             (Significance::Significant, true) => AnsiColor::Green.on_default(),
             (Significance::Significant, false) => AnsiColor::Red.on_default(),
             _ => Style::new(),
         };
-        let headline = format!("  {:<20}  ", metric.headline(&difference));
-        output::styled(&[(style, &headline), (Style::new(), &metric.evidence(&difference))])?;
+        let headline = format!("  {:<20}  ", wording.headline(&difference));
+        output::styled(&[(style, &headline), (Style::new(), &wording.evidence(&difference))])?;
     }
     Ok(())
 }
 
-impl Metric {
+impl Wording {
     fn headline(&self, difference: &Difference) -> String {
         let direction = if difference.absolute < 0.0 { self.less } else { self.more };
         match difference.relative.map(|relative| relative.abs() * 100.0) {
@@ -87,10 +88,7 @@ impl Metric {
                 return format!("{amount}, no test: nothing varies");
             }
         };
-        let p = match difference.p_value() {
-            ..0.001 => "p < 0.001".to_owned(),
-            p => format!("p = {p:.3}"),
-        };
+        let p = p_value(difference.p_value());
         let (low, high) = (signed(difference.interval_low()), signed(difference.interval_high()));
         format!("{amount}, {verdict} ({p}; 95% interval {low} to {high})")
     }

@@ -3,14 +3,17 @@
 mod calls;
 mod differences;
 mod prices;
-mod settings;
-mod units;
 mod versions;
 mod window;
 
 use clap::Subcommand;
 
-pub(crate) use self::settings::CallFlags;
+/// What stands for a figure that has no data.
+const ABSENT: &str = "-";
+
+fn or_absent<T>(value: Option<T>, show: impl Fn(T) -> String) -> String {
+    value.map_or_else(|| ABSENT.to_owned(), show)
+}
 
 #[derive(Subcommand)]
 pub(crate) enum Command {

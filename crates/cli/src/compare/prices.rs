@@ -6,14 +6,16 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 use cuebook_core::calls::read_litellm;
 use cuebook_core::text::quote;
+use cuebook_core::units::count;
 use cuebook_proto::v1;
 use cuebook_proto::v1::admin_service_client::AdminServiceClient;
 
-use super::units::{count, or_absent};
+use super::or_absent;
 use crate::connection::{Channel, Connection};
 use crate::exit::Exit;
 use crate::input::{self, Encoding};
 use crate::output::{self, Format, Table};
+use crate::pages::Limit;
 
 const MAX_FILE_BYTES: usize = 64 << 20;
 
@@ -89,16 +91,12 @@ impl Prices {
 }
 
 async fn list(mut client: Client, query: String, format: Format) -> Result<()> {
-    let mut request = v1::ListModelPricesRequest { query, page_size: 1000, page_token: String::new() };
-    let mut prices = Vec::new();
-    loop {
-        let page = client.list_model_prices(request.clone()).await?.into_inner();
-        prices.extend(page.prices);
-        request.page_token = page.next_page_token;
-        if request.page_token.is_empty() {
-            break;
-        }
-    }
+    let page = async |page_size, page_token| {
+        let request = v1::ListModelPricesRequest { query: query.clone(), page_size, page_token };
+        let page = client.list_model_prices(request).await?.into_inner();
+        Ok((page.prices, page.next_page_token))
+    };
+    let prices = Limit::default().collect(page).await?;
     if format.json {
         return output::json(&v1::ListModelPricesResponse { prices, next_page_token: String::new() });
     }
@@ -131,8 +129,8 @@ async fn import(mut client: Client, file: &Path, encoding: Encoding, format: For
     }
     output::line(format!(
         "Prices imported: {}. Kept as set by hand: {}. Skipped, with no price per token: {}.",
-        count(reply.imported_count.into()),
-        count(reply.kept_count.into()),
-        count(list.skipped.try_into()?),
+        count(reply.imported_count),
+        count(reply.kept_count),
+        count(list.skipped as u64),
     ))
 }

@@ -5,14 +5,15 @@ use std::str::FromStr;
 use anstyle::Style;
 use anyhow::Result;
 use clap::Args;
+use cuebook_core::units::{count, dollars, latency, percent};
 use cuebook_core::{Label, VersionNumber};
 use cuebook_proto::v1::compare_versions_request::Baseline;
 use cuebook_proto::v1::comparison_service_client::ComparisonServiceClient;
 use cuebook_proto::v1::{self, QualityBand, QualitySource};
 
 use super::differences;
-use super::units::{ABSENT, count, dollars, latency, or_absent, percent};
 use super::window::Window;
+use super::{ABSENT, or_absent};
 use crate::connection::Connection;
 use crate::output::{self, Format, Table};
 

@@ -39,10 +39,10 @@ pub(crate) struct Dev {
     #[arg(long, env = "CUEBOOK_BOOTSTRAP_KEY", value_name = "KEY", hide_env_values = true)]
     bootstrap_key: Option<String>,
     /// Add no example prompts to an empty registry
-    #[arg(long, env = "CUEBOOK_NO_EXAMPLES", value_parser = clap::builder::FalseyValueParser::new())]
+    #[arg(long, env = "CUEBOOK_NO_EXAMPLES", value_parser = clap::builder::BoolishValueParser::new())]
     no_examples: bool,
     /// Add a project `demo`, with prompts, generated traffic and a running experiment
-    #[arg(long, env = "CUEBOOK_DEMO", value_parser = clap::builder::FalseyValueParser::new())]
+    #[arg(long, env = "CUEBOOK_DEMO", value_parser = clap::builder::BoolishValueParser::new())]
     demo: bool,
     #[command(flatten)]
     settings: serve::Settings,
@@ -102,6 +102,7 @@ impl Dev {
         }
         .await;
         server.shutdown().await;
+        crate::logging::traces::flush().await;
         block_in_place(|| cluster.stop()).and(outcome)
     }
 }

@@ -1,13 +1,14 @@
 //! `changes`: the audit trail.
 
 use anyhow::Result;
-use chrono::{DateTime, NaiveDate, NaiveTime, TimeDelta, Utc};
+use chrono::{DateTime, Utc};
 use clap::Args;
 use cuebook_proto::convert::timestamp;
 use cuebook_proto::v1;
 use cuebook_proto::v1::feed_service_client::FeedServiceClient;
 
 use super::events;
+use crate::argument;
 use crate::connection::Connection;
 use crate::output::{self, Format, Table};
 use crate::pages::Limit;
@@ -28,10 +29,10 @@ pub(crate) struct Changes {
     #[arg(long, short)]
     label: Option<String>,
     /// From this time on: a time ago such as 2h or 7d, a date in UTC, or an RFC 3339 time
-    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    #[arg(long, value_name = "TIME", value_parser = argument::time)]
     since: Option<DateTime<Utc>>,
     /// Before this time
-    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    #[arg(long, value_name = "TIME", value_parser = argument::time)]
     until: Option<DateTime<Utc>>,
     /// List the oldest first
     #[arg(long)]
@@ -70,26 +71,5 @@ impl Changes {
             table.row(events::row(event));
         }
         table.print_or("No changes.")
-    }
-}
-
-fn parse_time(text: &str) -> Result<DateTime<Utc>, &'static str> {
-    let ago =
-        || Utc::now().checked_sub_signed(TimeDelta::from_std(humantime::parse_duration(text).ok()?).ok()?);
-    let date = || Some(text.parse::<NaiveDate>().ok()?.and_time(NaiveTime::MIN).and_utc());
-    text.parse().ok().or_else(date).or_else(ago).ok_or("try 2h, 7d, 2026-03-01 or 2026-03-01T09:30:00+01:00")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_time_is_exact_or_refused() {
-        assert_eq!(parse_time("2026-03-01"), parse_time("2026-03-01T01:00:00+01:00"));
-        assert!(parse_time("7d").unwrap() < parse_time("2h").unwrap());
-        for text in ["01/02/2026", "2026-03-01T09:30:00", "7", "99999999years"] {
-            assert!(parse_time(text).is_err(), "{text}");
-        }
     }
 }

@@ -11,7 +11,7 @@ use tokio::time::{sleep, timeout};
 use tonic::{Code, Status};
 
 use super::events;
-use crate::connection::{Channel, Connection};
+use crate::connection::{Channel, Connection, connect};
 use crate::exit::{self, Exit};
 use crate::output::{self, Format};
 
@@ -46,8 +46,9 @@ pub(crate) struct Watch {
 
 impl Watch {
     pub(super) async fn run(self) -> Result<()> {
+        let settings = self.connection.settings()?;
         let mut follower = Follower {
-            feed: FeedServiceClient::new(self.connection.connect().await?),
+            feed: FeedServiceClient::new(connect(&settings).await?.1),
             request: v1::WatchRequest {
                 after_revision: self.after,
                 after_revision_token: String::new(),
@@ -69,6 +70,10 @@ impl Watch {
             }
             sleep(pause).await;
             pause = LONGEST_PAUSE.min(pause * 2);
+            // Another of the addresses may answer now.
+            if let Ok((_, channel)) = connect(&settings).await {
+                follower.feed = FeedServiceClient::new(channel);
+            }
         }
     }
 }

@@ -30,7 +30,6 @@ pub(crate) async fn run(command: Command) -> anyhow::Result<()> {
     }
 }
 
-/// `1 file`, `2 files`.
 fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+    cuebook_core::units::counted(number as u64, noun)
 }

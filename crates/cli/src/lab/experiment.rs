@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use anyhow::Result;
 use chrono::{DateTime, TimeDelta, Utc};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Subcommand};
 use cuebook_core::experiment::{Metric, State};
 use cuebook_core::text::{quote, some_of};
@@ -15,6 +14,7 @@ use cuebook_proto::v1::experiment_service_client::ExperimentServiceClient;
 use cuebook_proto::v1::stop_experiment_request::Promotion;
 
 use super::results::{arms_of, metric_of, print_experiment, print_results, state_of};
+use crate::argument;
 use crate::authoring::write::{Blocking, Write, guarded};
 use crate::connection::{Channel, Connection};
 use crate::exit::Exit;
@@ -67,7 +67,7 @@ struct Start {
     #[arg(long, default_value = "production")]
     label: Label,
     /// What the verdict is about
-    #[arg(long, default_value = "latency", value_parser = one_of(Metric::ALL, Metric::as_str))]
+    #[arg(long, default_value = "latency", value_parser = argument::one_of(Metric::ALL, Metric::as_str))]
     metric: Metric,
     /// Count only the scores of this name as quality
     #[arg(long, value_name = "NAME")]
@@ -92,15 +92,6 @@ fn arm(text: &str) -> Result<(VersionNumber, Option<i32>)> {
     let weight =
         weight.map(str::parse).transpose().map_err(|_| anyhow::anyhow!("a weight is a whole number"))?;
     Ok((version.trim_start_matches('v').parse()?, weight))
-}
-
-/// A parser that offers the names of `values`.
-fn one_of<T: Copy + Send + Sync + 'static, const N: usize>(
-    values: [T; N],
-    name: fn(T) -> &'static str,
-) -> impl TypedValueParser<Value = T> {
-    let find = move |given: String| values.into_iter().find(|&value| name(value) == given).ok_or("unknown");
-    PossibleValuesParser::new(values.map(name)).try_map(find)
 }
 
 impl Start {
@@ -219,7 +210,7 @@ struct List {
     /// Only those on this prompt
     name: Option<PromptName>,
     /// Only those in this state
-    #[arg(long, value_parser = one_of(State::ALL, State::as_str))]
+    #[arg(long, value_parser = argument::one_of(State::ALL, State::as_str))]
     state: Option<State>,
     #[command(flatten)]
     limit: Limit,

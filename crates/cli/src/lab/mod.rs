@@ -5,12 +5,10 @@ mod experiment;
 mod play;
 mod render;
 mod results;
-mod settings;
 
 use clap::Subcommand;
 
 pub(crate) use self::render::print_diff;
-pub(crate) use self::settings::PlaygroundFlags;
 
 #[derive(Subcommand)]
 pub(crate) enum Command {

@@ -6,7 +6,7 @@ use cuebook_core::Selector;
 use cuebook_proto::v1::authoring_service_client::AuthoringServiceClient;
 use cuebook_proto::v1::{self, list_dependents_request, prompt_ref};
 
-use crate::argument::Subject;
+use crate::argument::NameOrVersion;
 use crate::connection::Connection;
 use crate::output::{self, Format, Table};
 use crate::pages::Limit;
@@ -158,7 +158,7 @@ pub(crate) struct Dependents {
 
 impl Dependents {
     pub(super) async fn run(self) -> Result<()> {
-        let (name, selector) = Subject::parse(&self.reference, self.whole)?.into_named()?;
+        let (name, selector) = NameOrVersion::parse(&self.reference, self.whole)?.into_named()?;
         let filter = v1::ListDependentsRequest {
             name: name.to_string(),
             selector: selector.map(|selector| match selector {

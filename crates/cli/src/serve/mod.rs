@@ -1,8 +1,10 @@
 //! Running a replica, and an operator's commands against the database.
 
+mod calls;
 mod database;
 mod listening;
 mod operator;
+mod playground;
 mod problems;
 mod replica;
 mod settings;

@@ -89,7 +89,9 @@ impl Problems {
             (value, None) => value.map(String::from),
         };
         // Editors add a newline, and some a byte-order mark.
-        secret.map(|secret| secret.trim_start_matches('\u{feff}').trim().to_owned())
+        secret
+            .map(|secret| secret.trim_start_matches('\u{feff}').trim().to_owned())
+            .filter(|secret| !secret.is_empty())
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -104,7 +106,7 @@ impl Problems {
     }
 }
 
-/// Deployment tools set a variable to nothing where they mean not to set it.
+/// A blank flag is one that was not given.
 pub(crate) fn given(value: &Option<String>) -> Option<&str> {
     value.as_deref().filter(|value| !value.trim().is_empty())
 }

@@ -9,9 +9,9 @@ use cuebook_core::limits::MAX_REPLY_BYTES;
 use cuebook_registry::redis;
 use cuebook_store::Database;
 
+use super::calls::CallFlags;
+use super::playground::PlaygroundFlags;
 use super::{Listening, ListeningFlags, Problems};
-use crate::compare::CallFlags;
-use crate::lab::PlaygroundFlags;
 
 const MILLISECOND: Duration = Duration::from_millis(1);
 const SECOND: Duration = Duration::from_secs(1);

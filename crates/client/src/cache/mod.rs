@@ -30,8 +30,8 @@ use tokio_util::sync::CancellationToken;
 
 pub use self::image::{Image, Kept};
 use self::lock::Lock;
-pub(crate) use self::slot::Reply;
-pub use self::slot::{Key, Pick};
+pub use self::slot::Key;
+pub(crate) use self::slot::{Pick, Reply};
 use self::state::State;
 pub use self::state::{Link, Preload};
 pub use self::watcher::Watcher;
@@ -98,11 +98,11 @@ impl Cache {
     }
 
     /// Answers from memory if it can. The name must be as the registry spells it, or this misses.
-    pub fn hit(&self, name: &str, pick: Pick<'_>, options: ReadOptions<'_>) -> Option<Result<Answer>> {
+    pub(crate) fn hit(&self, name: &str, pick: Pick<'_>, options: ReadOptions<'_>) -> Option<Result<Answer>> {
         self.state.read().once_tried()?.hit(name, pick, options)
     }
 
-    /// As [`Self::hit`], for a parsed reference.
+    /// Answers a parsed reference from memory if it can.
     pub fn hit_reference(&self, reference: &PromptRef, options: ReadOptions<'_>) -> Option<Result<Answer>> {
         let state = self.state.read();
         let (target, id) = match reference {

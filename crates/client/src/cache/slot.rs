@@ -19,7 +19,7 @@ pub struct Key {
 
 /// A [`Selector`] that borrows its label, so that a hit allocates nothing.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Pick<'a> {
+pub(crate) enum Pick<'a> {
     Label(&'a str),
     Version(i32),
 }
@@ -64,6 +64,10 @@ pub(super) struct Failure {
 }
 
 const ENTRY_BYTES: usize = 1024;
+
+/// Filling an entry walks all those of its name, and labels that don't exist are endless. So past this many,
+/// a name forgets what it lacks.
+const MANY_ENTRIES: usize = 2048;
 
 #[derive(Debug)]
 pub(super) struct Entry {
@@ -133,6 +137,10 @@ impl Slot {
 
     /// The entry, made empty if there is none.
     pub(super) fn entry(&mut self, selector: &Selector, raw: bool) -> &mut Entry {
+        if self.entries.len() >= MANY_ENTRIES && self.get(selector.into(), raw).is_none() {
+            let is_missing = |entry: &Entry| entry.reply.as_ref().is_some_and(|reply| reply.outcome.is_err());
+            self.entries.retain(|entry| entry.pinned || !is_missing(entry));
+        }
         let index = self.search(selector.into(), raw).unwrap_or_else(|index| {
             let entry = Entry {
                 selector: selector.clone(),
@@ -196,5 +204,24 @@ impl Slot {
             |entry: &Entry| entry.prompt().is_some_and(|prompt| !counted.insert(Arc::as_ptr(prompt)));
         let weigh = |(entry, is_shared): (&Entry, bool)| if is_shared { ENTRY_BYTES } else { entry.weight() };
         self.entries.iter().zip(self.entries.iter().map(is_shared)).map(weigh).sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn labels_that_a_name_lacks_do_not_pile_up() {
+        let mut slot = Slot::default();
+        for i in 0..3 * MANY_ENTRIES {
+            let target = Target::label("p".parse().unwrap(), format!("l{i}").parse().unwrap());
+            let missing = Reply::new(Err(Error::not_found("X", "")), Position::default(), false);
+            slot.hold(&Key { target, raw: false }, missing, true);
+            assert!(
+                slot.entries.len() <= MANY_ENTRIES
+                    && slot.get(Pick::Label(&format!("l{i}")), false).is_some()
+            );
+        }
     }
 }

@@ -208,5 +208,5 @@ pub(super) fn answer(reply: &Reply, position: Position, stale: bool) -> Result<A
 
 /// The subject's arm, if an experiment is running on the label that gave `own`.
 pub(super) fn assign(own: &Answer, subject: Option<&str>) -> Option<cuebook_core::routing::Assignment> {
-    own.prompt.routing.as_ref()?.assign(subject.filter(|subject| !subject.is_empty())?, Utc::now())
+    own.prompt.routing.as_ref()?.assign(subject?, Utc::now())
 }

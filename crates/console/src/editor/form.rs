@@ -22,6 +22,7 @@ use crate::reply::{Reply, render};
 use crate::viewer::{Frame, Viewer};
 
 const PROMPTS_SEARCHED: i32 = 200;
+const PAGES_SEARCHED: usize = 25;
 const TAGS_OFFERED: usize = 12;
 
 #[derive(Template)]
@@ -75,8 +76,6 @@ pub(crate) async fn open(viewer: Viewer, query: Fields) -> Reply {
 /// The include tags of the text prompts whose names hold `q`, as pairs of a description and a tag.
 pub(crate) async fn includes(viewer: Viewer, query: Fields) -> Reply {
     let filter = PromptFilter { query: query.text("q").into(), ..PromptFilter::default() };
-    let page = PageRequest { size: PROMPTS_SEARCHED, ..PageRequest::default() };
-    let listing = viewer.console.registry.list_prompts(&viewer.caller, &filter, &page).await?;
     let typed = filter.query.to_lowercase();
     let is_offered = |prompt: &Prompt| {
         prompt.prompt_type == PromptType::Text && prompt.name.as_str().to_lowercase().contains(&typed)
@@ -90,11 +89,24 @@ pub(crate) async fn includes(viewer: Viewer, query: Fields) -> Reply {
             .map(move |(label, _)| Target::label(prompt.name.clone(), label))
             .chain(pinned)
     };
-    let prompts = listing.page.items.into_iter().map(|(prompt, _)| prompt).filter(is_offered);
     let offer = |target: Target| {
         [format!("{} · {}", target.name, target.selector), include::tag_for(&target).to_string()]
     };
-    Ok(Json(prompts.flat_map(targets).take(TAGS_OFFERED).map(offer).collect::<Vec<_>>()).into_response())
+    // The search also finds every prompt that includes a match, and those may fill whole pages.
+    let (mut offers, mut page) =
+        (Vec::new(), PageRequest { size: PROMPTS_SEARCHED, ..PageRequest::default() });
+    for _ in 0..PAGES_SEARCHED {
+        let found = viewer.console.registry.list_prompts(&viewer.caller, &filter, &page).await?.page;
+        offers.extend(
+            found.items.into_iter().map(|(prompt, _)| prompt).filter(is_offered).flat_map(targets).map(offer),
+        );
+        match found.next_token {
+            Some(token) if offers.len() < TAGS_OFFERED => page.token = token,
+            _ => break,
+        }
+    }
+    offers.truncate(TAGS_OFFERED);
+    Ok(Json(offers).into_response())
 }
 
 /// Free-form JSON as its field shows it: empty for the default.

@@ -45,6 +45,8 @@ struct Ready {
     diff: DiffView,
     /// How the draft differs from what each of its labels serves now.
     releases: Vec<DiffView>,
+    /// The prompt's etag from before those were read, so that a save moves no label unseen.
+    etag: String,
     effects: EffectsView,
     conflict: Option<Conflict>,
 }
@@ -77,11 +79,18 @@ pub(crate) async fn save(viewer: Viewer, Posted(form): Posted) -> Reply {
     // `over` is the newer version that the author has been shown, and has chosen to save over.
     let expected = form.whole_number("over")?.map_or_else(|| expected(&form), Ok)?;
     let saved = async {
-        write(&viewer, with_release(command(&viewer, &form)?, &viewer, &form)?, Some(expected), false).await
+        let etag = form.given("reviewed_etag").filter(|_| form.is_set("labels")).map(String::from);
+        let precondition = Precondition { etag, expected_version: Some(expected) };
+        write(&viewer, with_release(command(&viewer, &form)?, &viewer, &form)?, precondition, false).await
     };
     let problems = match saved.await {
         Ok(Written { value, .. }) => {
             return Ok(viewer.link("versions", value.name).with("version", value.number).redirect());
+        }
+        Err(error) if error.reason() == "ETAG_MISMATCH" => {
+            let description =
+                "Someone changed this prompt just now. Check what moving the labels does, and save again.";
+            vec![Violation { field: String::new(), description: description.into() }]
         }
         Err(error) if error.kind() == ErrorKind::Aborted => Vec::new(),
         Err(error) => problems(error)?,
@@ -123,10 +132,9 @@ fn with_release(command: CreateVersion, viewer: &Viewer, form: &Fields) -> Resul
 async fn write(
     viewer: &Viewer,
     command: CreateVersion,
-    expected_version: Option<i32>,
+    precondition: Precondition,
     validate_only: bool,
 ) -> Result<Written<PromptVersion>> {
-    let precondition = Precondition { etag: None, expected_version };
     let options = WriteOptions { precondition, validate_only, ..WriteOptions::default() };
     viewer.console.registry.write(&viewer.caller, command, options).await
 }
@@ -134,10 +142,11 @@ async fn write(
 /// A dry run, and whether the prompt's highest version is another than when the editor was opened.
 async fn try_out(viewer: &Viewer, form: &Fields) -> Result<(Written<PromptVersion>, bool)> {
     let (command, expected) = (command(viewer, form)?, expected(form)?);
-    match write(viewer, command.clone(), Some(expected), true).await {
+    let precondition = Precondition { etag: None, expected_version: Some(expected) };
+    match write(viewer, command.clone(), precondition, true).await {
         Err(error) if error.kind() != ErrorKind::Aborted => Err(error),
         Err(_) if expected == 0 => Err(Error::invalid("name", format!("{} is taken", quote(&command.name)))),
-        Err(_) => Ok((write(viewer, command, None, true).await?, true)),
+        Err(_) => Ok((write(viewer, command, Precondition::default(), true).await?, true)),
         Ok(written) => Ok((written, false)),
     }
 }
@@ -145,7 +154,7 @@ async fn try_out(viewer: &Viewer, form: &Fields) -> Result<(Written<PromptVersio
 /// A dry run with the labels: how what each of them serves would change, and all that the write would do.
 async fn try_release(viewer: &Viewer, form: &Fields) -> Result<(Vec<DiffView>, Effects)> {
     let command = with_release(command(viewer, form)?, viewer, form)?;
-    let written = write(viewer, command.clone(), None, true).await?;
+    let written = write(viewer, command.clone(), Precondition::default(), true).await?;
     let mut diffs = Vec::new();
     for label in command.labels {
         let held = Target::label(command.name.clone(), label.clone()).into();
@@ -186,18 +195,21 @@ impl Review {
                 Definition::new(Content::empty(version.definition.content.prompt_type())),
             ),
         };
-        let mut conflict = None;
-        if is_overtaken {
-            conflict = Some(match viewer.console.registry.prompt(&viewer.caller, &version.name).await {
-                Ok(((_, latest), _)) => {
-                    let newest = (format!("v{}", latest.number), latest.definition.clone());
-                    let diff = DiffView::between(start.clone(), newest).await?;
-                    Conflict { expected: latest.number.get(), theirs: Some((latest, diff)) }
-                }
-                Err(error) if error.kind() == ErrorKind::NotFound => Conflict { expected: 0, theirs: None },
-                Err(error) => return Err(error),
-            });
-        }
+        let latest = match viewer.console.registry.prompt(&viewer.caller, &version.name).await {
+            Ok(((_, latest), _)) => Some(latest),
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
+            Err(error) => return Err(error),
+        };
+        let etag = latest.as_ref().map(|latest| latest.etag.clone()).unwrap_or_default();
+        let conflict = match latest {
+            _ if !is_overtaken => None,
+            Some(latest) => {
+                let newest = (format!("v{}", latest.number), latest.definition.clone());
+                let diff = DiffView::between(start.clone(), newest).await?;
+                Some(Conflict { expected: latest.number.get(), theirs: Some((latest, diff)) })
+            }
+            None => Some(Conflict { expected: 0, theirs: None }),
+        };
         let diff = DiffView::between(start, ("Your draft".into(), version.definition.clone())).await?;
         let (releases, effects) = match form.is_set("labels") {
             true => try_release(viewer, &form).await.or_else(|error| {
@@ -206,7 +218,7 @@ impl Review {
             })?,
             false => (Vec::new(), written.effects),
         };
-        let ready = Ready { version, diff, releases, effects: EffectsView::new(&effects), conflict };
+        let ready = Ready { version, diff, releases, etag, effects: EffectsView::new(&effects), conflict };
         Ok(Self { frame, form, problems: refusal, ready: Some(ready) })
     }
 

@@ -130,8 +130,7 @@ impl Delta {
             None => "unclear",
         };
         let evidence = match change.test {
-            Test::Done(difference) if difference.p_value < 0.001 => "p < 0.001".into(),
-            Test::Done(difference) => format!("p = {:.3}", difference.p_value),
+            Test::Done(difference) => cuebook_core::units::p_value(difference.p_value),
             Test::TooFewSamples => "too few to test".into(),
             Test::NoTest => "no variation to test".into(),
         };

@@ -35,10 +35,7 @@ impl Plot {
         let place = |value: f64| {
             if high > low { MARGIN + (100.0 - 2.0 * MARGIN) * (value - low) / (high - low) } else { 50.0 }
         };
-        // Out of 100, as on the other tabs.
-        let show = |value: f64| {
-            if metric == Metric::Quality { format!("{:.1}", 100.0 * value) } else { metric.show(value) }
-        };
+        let show = |value: f64| metric.show(value);
         let line = |&(version, arm): &(VersionNumber, &ArmMetric)| PlotLine {
             version,
             is_control: version == control,

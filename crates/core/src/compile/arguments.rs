@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::content::{Message, members};
+use crate::content::Message;
 use crate::error::Violations;
-use crate::json::JsonText;
+use crate::json::{JsonText, members};
 use crate::text::quote;
 use crate::{Error, Result};
 

@@ -4,8 +4,9 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use serde_json::value::RawValue;
 
-use crate::content::{Message, members};
+use crate::content::Message;
 use crate::contract::ModelSettings;
+use crate::json::members;
 
 #[derive(Serialize)]
 struct Body<'a, M> {

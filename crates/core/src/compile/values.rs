@@ -6,9 +6,9 @@ use indexmap::IndexMap;
 use serde_json::value::RawValue;
 
 use super::{Arguments, Value, key_path};
-use crate::content::members;
 use crate::contract::{Datum, Input, Kind};
 use crate::error::{Violation, Violations};
+use crate::json::members;
 use crate::template::root_of;
 use crate::text::{refuse_nul, some_of};
 use crate::{Error, ErrorKind, Limits, Result};

@@ -25,7 +25,7 @@ pub struct Summary {
     pub inputs_bytes: usize,
     /// The size of everything in the definition but the content and the inputs.
     pub other_bytes: usize,
-    /// Its variables and its declared inputs.
+    /// Its variables, its declared inputs and its demonstrations' slot, which is a variable to a parent.
     pub variables: HashSet<String>,
     pub placeholders: Vec<String>,
     /// A variable may begin here and end in an included or including text, so the lists above may lack one.
@@ -39,9 +39,13 @@ impl Summary {
             own_bytes: content_bytes - includes.tag_bytes,
             inputs_bytes,
             other_bytes: definition.size() - content_bytes - inputs_bytes,
-            variables: (definition.variables().into_iter().map(String::from))
-                .chain(definition.contract.inputs.iter().map(|input| input.name.clone()))
-                .collect(),
+            variables: (definition
+                .variables()
+                .into_iter()
+                .chain(definition.slot_in(PromptType::Text))
+                .map(String::from))
+            .chain(definition.contract.inputs.iter().map(|input| input.name.clone()))
+            .collect(),
             open_variable: definition.content.texts().into_iter().any(|text| {
                 let joins =
                     include::scan(text).map(|tag| tag.span).chain(std::iter::once(text.len()..text.len()));
@@ -148,7 +152,7 @@ impl fmt::Display for Problem {
 /// What a reply sets aside for tags, labels and the like.
 const REST_OF_REPLY: usize = 256 * 1024;
 
-/// A read loads each included version whole, its examples and settings too.
+/// A read loads each included version whole, once for every label or number that it is included by.
 const MAX_PARTS_BYTES: usize = 32 * 1024 * 1024;
 
 /// Checks what [`Checker`] can't know where [`Summary::open_variable`] is set.
@@ -203,7 +207,11 @@ impl<'a> Checker<'a> {
         if composed.bytes + root.summary.other_bytes + listed + REST_OF_REPLY > MAX_REPLY_BYTES {
             return Err(Problem::ReplyTooLarge);
         }
-        if below.iter().map(|outline| outline.stored_beside_text()).sum::<usize>() > MAX_PARTS_BYTES {
+        let parts: HashMap<&Target, &Outline> = (all().flat_map(|outline| &outline.includes))
+            .filter_map(|(target, _, child)| Some((target, &outlines[&(*child)?])))
+            .collect();
+        let stored = |part: &&Outline| part.stored_beside_text() + part.summary.inputs_bytes;
+        if parts.values().map(stored).sum::<usize>() > MAX_PARTS_BYTES {
             return Err(Problem::PartsTooLarge);
         }
         Ok(below.into_iter())
@@ -301,6 +309,23 @@ mod tests {
         let mut outlines = chain(&["a", "b"], 1);
         outlines.get_mut(&Uuid::from_u128(1)).unwrap().summary.other_bytes = MAX_PARTS_BYTES + 1;
         assert_eq!(problem(&outlines), Some(Problem::PartsTooLarge));
+    }
+
+    #[test]
+    fn a_version_counts_once_for_each_way_in_which_it_is_included() {
+        let (mut outlines, child) = (chain(&["a", "b"], 1000), Uuid::from_u128(1));
+        outlines.get_mut(&child).unwrap().summary.other_bytes = MAX_PARTS_BYTES * 2 / 3;
+        assert_eq!(problem(&outlines), None);
+        let by_label = Target::label("b".parse().unwrap(), "x".parse().unwrap());
+        outlines.get_mut(&Uuid::nil()).unwrap().includes.push((by_label, 1, Some(child)));
+        assert_eq!(problem(&outlines), Some(Problem::PartsTooLarge));
+    }
+
+    #[test]
+    fn a_slot_for_demonstrations_is_among_the_names_that_a_placeholder_may_not_have() {
+        let mut definition = Definition::new(crate::content::Content::Text("{{examples}}".into()));
+        definition.contract.demonstrations.slot = Some("examples".into());
+        assert!(Summary::of(&definition, &Includes::default()).variables.contains("examples"));
     }
 
     #[test]

@@ -1,9 +1,9 @@
 //! What makes content fit to be saved. Any role goes, and so do an empty text and an empty chat.
 
-use super::{ChatItem, Content, Message, MessageContent, Part, members};
+use super::{ChatItem, Content, Message, MessageContent, Part};
 use crate::contract::check_each;
 use crate::error::Violations;
-use crate::json::JsonText;
+use crate::json::{JsonText, members};
 use crate::limits::at_most;
 use crate::text::refuse_nul;
 use crate::{Error, Limits, Result, include, template};

@@ -5,7 +5,6 @@ mod openai;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::openai::members;
 use crate::json::JsonText;
 use crate::{Error, Result};
 

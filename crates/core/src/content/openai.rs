@@ -8,16 +8,8 @@ use serde::{Deserialize, Serialize, Serializer};
 use serde_json::value::RawValue;
 
 use super::{Message, MessageContent, Part};
-use crate::json::{JsonText, compact};
+use crate::json::{JsonText, compact, members};
 use crate::{Error, Result};
-
-/// The members of a JSON object, in order and unparsed.
-pub(crate) fn members(json: &str) -> Result<IndexMap<String, &RawValue>> {
-    serde_json::from_str(json).map_err(|e| match e.classify() {
-        serde_json::error::Category::Data => Error::invalid("", "must be a JSON object"),
-        _ => Error::invalid("", format!("is not JSON: {e}")),
-    })
-}
 
 impl Message {
     /// Reads a message such as `{"role":"user","content":"Hi"}`.

@@ -3,9 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{FRAMING, MAX_NAME_CHARS, check_each, message_size};
-use crate::content::members;
 use crate::error::Violations;
-use crate::json::JsonText;
+use crate::json::{JsonText, members};
 use crate::text::{check_line, quote, refuse_nul};
 use crate::{Error, Limits, Result};
 

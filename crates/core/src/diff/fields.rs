@@ -6,7 +6,7 @@ use super::Fields;
 use crate::content::{ChatItem, MessageContent, Part};
 use crate::contract::{Contract, Demonstrations, ModelSettings};
 use crate::definition::Definition;
-use crate::json::{JsonText, compact};
+use crate::json::{JsonText, indent};
 
 /// The fields of each definition, all but the content.
 pub(super) fn of_both(from: &Definition, to: &Definition) -> (Fields, Fields) {
@@ -127,31 +127,4 @@ pub(super) fn of_item(item: &ChatItem) -> Fields {
     ];
     fields.extend(optional.into_iter().filter_map(|(field, text)| Some((field.into(), text?))));
     fields
-}
-
-/// One member a line. Parsing and printing again would reorder keys and round numbers.
-fn indent(json: &JsonText) -> String {
-    /// Deeper levels are not indented further, so that the text stays near the size of the JSON.
-    const DEEPEST: usize = 8;
-    let json = compact(json.as_str());
-    let (mut text, mut depth, mut previous) = (String::new(), 0, ' ');
-    let (mut in_string, mut escaped) = (false, false);
-    for c in json.chars() {
-        if in_string {
-            (in_string, escaped) = (escaped || c != '"', !escaped && c == '\\');
-            text.push(c);
-            continue;
-        }
-        let (opened, closes) = (matches!(previous, '{' | '['), matches!(c, '}' | ']'));
-        depth = depth + usize::from(opened) - usize::from(closes);
-        if previous == ',' || opened != closes {
-            text.push('\n');
-            text.extend(std::iter::repeat_n("  ", depth.min(DEEPEST)));
-        } else if previous == ':' {
-            text.push(' ');
-        }
-        text.push(c);
-        (in_string, previous) = (c == '"', c);
-    }
-    text
 }

@@ -61,7 +61,7 @@ impl Metric {
         if matches!(self, Self::ErrorRate | Self::Quality) { 1.0 } else { f64::MAX }
     }
 
-    /// A value with its unit, to about three digits.
+    /// A value with its unit, to about three digits. Quality is out of 100.
     pub fn show(self, value: f64) -> String {
         let digits = |value: f64| {
             let decimals = if value == 0.0 { 0.0 } else { 2.0 - value.abs().log10().floor() };
@@ -72,7 +72,7 @@ impl Metric {
             Self::ErrorRate => format!("{}%", digits(100.0 * value)),
             Self::Cost => format!("{}${}", if value < 0.0 { "-" } else { "" }, digits(value.abs())),
             Self::Tokens => digits(value),
-            Self::Quality => format!("{value:.3}"),
+            Self::Quality => format!("{:.1}", 100.0 * value),
         }
     }
 }

@@ -8,8 +8,9 @@ use serde_json::value::{RawValue, to_raw_value};
 use super::openai::Call;
 use super::{Completion, ToolCall};
 use crate::calls::Usage;
-use crate::content::{Message, MessageContent, Part, members};
+use crate::content::{Message, MessageContent, Part};
 use crate::contract::ModelSettings;
+use crate::json::members;
 use crate::text::quote;
 use crate::{Error, Result};
 

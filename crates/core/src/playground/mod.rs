@@ -10,9 +10,9 @@ use std::time::Duration;
 use uuid::Uuid;
 
 use crate::calls::Usage;
-use crate::content::{Message, members};
+use crate::content::Message;
 use crate::contract::ModelSettings;
-use crate::json::JsonText;
+use crate::json::{JsonText, members};
 use crate::{Error, PromptName, Result, VersionNumber};
 
 /// The request and reply formats that providers speak.
@@ -99,13 +99,13 @@ impl Overrides {
             max_tokens,
             ..ModelSettings::default()
         });
-        settings.extra = safe_extra(&settings.extra)?;
+        settings.extra = safe_extra(&settings.extra, max_tokens.is_some())?;
         Ok(settings)
     }
 }
 
 /// A run waits for one whole reply, and only the operator says where requests go.
-fn safe_extra(extra: &JsonText) -> Result<JsonText> {
+fn safe_extra(extra: &JsonText, overrides_max_tokens: bool) -> Result<JsonText> {
     /// Some gateways forward a request, and their own key, to the address in these fields.
     const ADDRESSES: [&str; 2] = ["api_base", "base_url"];
     let mut fields = members(extra.as_str()).unwrap_or_default();
@@ -114,6 +114,7 @@ fn safe_extra(extra: &JsonText) -> Result<JsonText> {
         return Err(Error::precondition("ADDRESS_IN_SETTINGS", message));
     }
     fields.retain(|field, _| field != "stream" && field != "stream_options");
+    fields.retain(|field, _| !(overrides_max_tokens && field == "max_completion_tokens"));
     JsonText::parse(serde_json::to_string(&fields).expect("keys are strings"))
 }
 

@@ -124,3 +124,12 @@ fn what_is_not_a_reply_is_not_read_as_an_empty_one() {
         assert_eq!([Api::OpenAi, Api::Anthropic].map(|api| api.completion(reply.as_bytes())), [None, None]);
     }
 }
+
+#[test]
+fn a_limit_on_tokens_replaces_the_versions_own_under_its_other_name() {
+    let saved = settings("openai/o3", r#"{"max_completion_tokens":9,"n":1}"#);
+    let extra =
+        |max_tokens| Overrides { max_tokens, ..Default::default() }.apply(&saved, None).unwrap().extra;
+    assert_eq!(extra(Some(5)).as_str(), r#"{"n":1}"#);
+    assert_eq!(extra(None), saved.extra);
+}

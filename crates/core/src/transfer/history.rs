@@ -10,7 +10,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use crate::content::PromptType;
+use crate::content::{MessageContent, PromptType};
 use crate::definition::Definition;
 use crate::prompt::{Prompt, PromptVersion, Scope};
 use crate::text::quote;
@@ -122,15 +122,29 @@ impl PromptRecord {
 }
 
 impl VersionRecord {
-    /// At least the bytes that this takes in a message.
+    /// At least the bytes that this takes in a message, and enough that a stream which keeps to its limit
+    /// on bytes also keeps to that on fields.
     pub fn size(&self) -> usize {
-        const FIXED: usize = 256;
-        const PER_MESSAGE: usize = 32;
+        const FIXED: usize = 1024;
+        const PER_PIECE: usize = 320;
         const PER_LABEL: usize = 40;
+        let Definition { content, contract, .. } = &self.definition;
+        let parts = content.messages().map(|message| match &message.content {
+            MessageContent::Parts(parts) => parts.len(),
+            _ => 0,
+        });
+        let cells = contract.demonstrations.rows.iter().map(|row| 1 + row.cells.len());
+        let lists = [
+            content.items().len(),
+            contract.inputs.len(),
+            contract.outputs.len(),
+            contract.demonstrations.columns.len(),
+        ];
+        let pieces: usize = parts.chain(cells).chain(lists).sum();
         let texts = [&self.author, &self.on_behalf_of, &self.commit_message];
         FIXED
             + self.definition.size()
-            + PER_MESSAGE * self.definition.content.items().len()
+            + PER_PIECE * pieces
             + PER_LABEL * self.labels.len()
             + texts.into_iter().flatten().map(String::len).sum::<usize>()
     }

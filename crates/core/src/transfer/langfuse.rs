@@ -2,7 +2,8 @@
 
 use serde_json::value::RawValue;
 
-use crate::content::{ChatItem, Content, Message, PromptType, members};
+use crate::content::{ChatItem, Content, Message, PromptType};
+use crate::json::members;
 use crate::{Error, Result};
 
 /// Reads a string for a text prompt, or an array of messages and placeholders for a chat prompt.

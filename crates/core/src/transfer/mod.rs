@@ -17,3 +17,6 @@ pub const MAX_STREAM_ITEMS: usize = 10_000;
 
 /// The most bytes in one client stream.
 pub const MAX_STREAM_BYTES: usize = 64 * 1024 * 1024;
+
+/// The most strings and nested messages in one client stream. An empty one is large only in memory.
+pub const MAX_STREAM_FIELDS: usize = 2_000_000;

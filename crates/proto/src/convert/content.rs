@@ -37,7 +37,8 @@ macro_rules! content_oneofs {
 content_oneofs!(
     v1::prompt_version::Content,
     v1::create_version_request::Content,
-    v1::compile_response::Content
+    v1::compile_response::Content,
+    v1::version_definition::Content
 );
 
 impl From<PromptType> for v1::PromptType {

@@ -1,6 +1,6 @@
 //! Changes to many names, histories, and the report of an import.
 
-use cuebook_core::content::{Content, PromptType};
+use cuebook_core::content::PromptType;
 use cuebook_core::definition::Definition;
 use cuebook_core::json::JsonText;
 use cuebook_core::name::parse_list;
@@ -17,17 +17,13 @@ use super::{
     parse_version, required, string_or_empty, strings, timestamp,
 };
 use crate::v1;
-use crate::v1::version_definition::Content as WireContent;
 
 impl From<Definition> for v1::VersionDefinition {
     fn from(definition: Definition) -> Self {
         let ContractFields { inputs, outputs, model_settings, demonstrations } =
             (&definition.contract).into();
         Self {
-            content: Some(match definition.content {
-                Content::Text(text) => WireContent::Text(text),
-                Content::Chat(items) => WireContent::Chat(items.into_iter().collect()),
-            }),
+            content: Some(definition.content.into()),
             config_json: definition.config.into(),
             metadata_json: definition.metadata.into(),
             inputs,
@@ -45,10 +41,7 @@ impl TryFrom<v1::VersionDefinition> for Definition {
     fn try_from(wire: v1::VersionDefinition) -> Result<Self> {
         let v1::VersionDefinition { inputs, outputs, model_settings, demonstrations, .. } = wire;
         Ok(Self {
-            content: match required("content", wire.content)? {
-                WireContent::Text(text) => Content::Text(text),
-                WireContent::Chat(chat) => Content::Chat(chat.try_into().map_err(|e: Error| e.at("chat"))?),
-            },
+            content: required("content", wire.content)?.try_into()?,
             contract: ContractFields { inputs, outputs, model_settings, demonstrations }.try_into()?,
             config: JsonText::parse_or_empty("config_json", wire.config_json)?,
             metadata: JsonText::parse_or_empty("metadata_json", wire.metadata_json)?,
@@ -104,9 +97,6 @@ impl TryFrom<v1::PromptChange> for Change {
         };
         if update.commit_message.is_some() && update.definition.is_none() {
             return Err(Error::invalid("commit_message", "needs a `definition` to go with"));
-        }
-        if change.expected_version.is_some_and(i32::is_negative) {
-            return Err(Error::invalid("expected_version", "may not be negative"));
         }
         let action = match change.delete {
             false => Action::Update(Box::new(update)),

@@ -1,14 +1,13 @@
 //! Soft deletes, and their undoing.
 
-use cuebook_core::prompt::{Prompt, PromptVersion, Scope};
-use cuebook_core::reference::Target;
+use cuebook_core::prompt::{PromptVersion, Scope};
 use cuebook_core::text::{quote, some_of};
 use cuebook_core::{Error, ErrorKind, PromptName, Result, Selector, VersionNumber};
 use cuebook_store::versions::{Pick, VersionKey};
 use serde::Serialize;
 
 use super::gives_a_version;
-use crate::resolving::no_version;
+use crate::resolving::number_of;
 use crate::write::{Command, Write};
 
 /// Deletes one version or a whole prompt, and gives the highest version that it deleted.
@@ -49,17 +48,6 @@ impl Command for Delete {
         write.settle_latest(&mut prompt).await?;
         highest(write, &versions).await
     }
-}
-
-fn number_of(prompt: &Prompt, selector: Selector) -> Result<VersionNumber> {
-    let number = match &selector {
-        Selector::Version(number) => Some(*number),
-        Selector::Label(label) => prompt.holder(label),
-    };
-    number.ok_or_else(|| {
-        let labels: Vec<_> = prompt.labels.iter().map(|(label, _)| label.clone()).collect();
-        no_version(&Target { name: prompt.name.clone(), selector }, &labels)
-    })
 }
 
 /// Brings versions back without their labels, and gives the highest of them.

@@ -2,9 +2,8 @@
 
 use cuebook_core::definition::Definition;
 use cuebook_core::feed::Cause;
-use cuebook_core::limits::MAX_COMMIT_MESSAGE_CHARS;
 use cuebook_core::prompt::{Prompt, PromptVersion, Scope};
-use cuebook_core::text::check_prose;
+use cuebook_core::write::check_commit_message;
 use cuebook_core::{Label, Limits, PromptName, Result, Tag, VersionNumber, include};
 use serde::Serialize;
 
@@ -127,8 +126,4 @@ impl Command for Rollback {
         write.settle_latest(&mut prompt).await?;
         write.version(copy.id).await
     }
-}
-
-fn check_commit_message(message: Option<&str>) -> Result<()> {
-    check_prose("commit_message", message.unwrap_or_default(), MAX_COMMIT_MESSAGE_CHARS)
 }

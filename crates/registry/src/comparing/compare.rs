@@ -14,7 +14,7 @@ use uuid::Uuid;
 use super::Comparing;
 use crate::Caller;
 use crate::listing::visible_prompt;
-use crate::resolving::no_version;
+use crate::resolving::{no_version, number_of};
 
 const HOURS: usize = 24;
 
@@ -109,12 +109,7 @@ async fn find_version(
     prompt: &Prompt,
     selector: Selector,
 ) -> Result<(VersionNumber, Uuid)> {
-    let labelled = prompt.labels.iter().find(|(label, _)| Some(label) == selector.label());
-    if let Some(number) = selector.version().or(labelled.map(|(_, number)| *number))
-        && let Some(id) = reading.version_id(prompt, number).await?
-    {
-        return Ok((number, id));
-    }
-    let labels: Vec<_> = prompt.labels.iter().map(|(label, _)| label.clone()).collect();
-    Err(no_version(&Target { name: prompt.name.clone(), selector }, &labels))
+    let number = number_of(prompt, selector)?;
+    let missing = || no_version(&Target::version(prompt.name.clone(), number), &[]);
+    Ok((number, reading.version_id(prompt, number).await?.ok_or_else(missing)?))
 }

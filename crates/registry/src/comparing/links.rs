@@ -49,10 +49,7 @@ impl Links {
     pub(super) fn get(&self, (reference, time): Dated<'_>) -> Option<Link> {
         match reference {
             PromptRef::Id(id) => self.by_id.get(id).copied(),
-            PromptRef::Named(target) => {
-                let meant = self.by_name.get(target)?.at(time.unwrap_or(PRESENT))?;
-                Some(Link { prompt_id: meant.prompt_id, version_id: meant.id, number: meant.number })
-            }
+            PromptRef::Named(target) => self.by_name.get(target)?.at(time.unwrap_or(PRESENT)),
         }
     }
 }

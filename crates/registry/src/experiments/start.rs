@@ -3,14 +3,14 @@
 use chrono::{DateTime, SubsecRound, Utc};
 use cuebook_core::experiment::{Experiment, Plan, State};
 use cuebook_core::feed::{Cause, EventType};
-use cuebook_core::reference::Target;
 use cuebook_core::text::quote;
-use cuebook_core::{Error, Limits, PromptName, Result};
+use cuebook_core::{Error, Limits, PromptName, Result, Selector};
+use cuebook_store::experiments::Running;
 use cuebook_store::log::Audience;
 use serde::Serialize;
 use uuid::Uuid;
 
-use crate::resolving::no_version;
+use crate::resolving::number_of;
 use crate::write::{Command, Write};
 
 #[derive(Serialize)]
@@ -40,11 +40,9 @@ impl Command for Start {
         }
         let mut prompt = write.own_prompt(&plan.name).await?;
         write.require_label_access(&plan.label)?;
-        let labelled = prompt.holder(&plan.label).ok_or_else(|| {
-            let labels: Vec<_> = prompt.labels.iter().map(|(label, _)| label.clone()).collect();
-            no_version(&Target::label(plan.name.clone(), plan.label.clone()), &labels)
-        })?;
-        if let Some(id) = write.tx.running_experiment(prompt.id, &plan.label, write.time).await? {
+        let labelled = number_of(&prompt, Selector::Label(plan.label.clone()))?;
+        let running = write.tx.running_experiments(prompt.id, write.time).await?;
+        if let Some(Running { id, .. }) = running.iter().find(|running| running.label == plan.label) {
             let (label, name) = (&plan.label, quote(&plan.name));
             let message =
                 format!("the experiment {id} is running on the label {label} of {name}; stop it first");

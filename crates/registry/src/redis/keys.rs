@@ -1,20 +1,12 @@
 //! What the keys in Redis are called.
 
-use cuebook_core::reference::Target;
 use cuebook_core::{PromptName, Selector};
 use uuid::Uuid;
 
+use crate::cache::Key;
+
 /// Raise this when keys or values change shape, so that two releases can share a Redis.
 const FORMAT: u32 = 1;
-
-/// One cached answer: what a project gets when it reads a target.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Key {
-    pub organization: Uuid,
-    pub project: Uuid,
-    pub target: Target,
-    pub raw: bool,
-}
 
 /// The keys of one name. They share a hash tag, so in a Cluster one script can use them together.
 pub(super) struct NameKeys(String);
@@ -52,6 +44,8 @@ mod tests {
     use std::collections::HashSet;
 
     use fred::util::redis_keyslot;
+
+    use cuebook_core::reference::Target;
 
     use super::*;
 

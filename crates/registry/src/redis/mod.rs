@@ -18,10 +18,10 @@ use fred::prelude::{FromValue, LuaInterface, Value};
 use futures_util::future::try_join_all;
 use uuid::Uuid;
 
-pub use self::keys::Key;
 use self::keys::NameKeys;
 use self::link::Link;
 pub use self::settings::{Settings, check_url};
+use crate::cache::Key;
 
 /// How long the lock of a writer that has died keeps a name out of Redis.
 const LOCK_TTL: Duration = Duration::from_secs(30);
@@ -56,13 +56,13 @@ impl Redis {
 
     /// Reads a value and extends its life. None if it is missing, its name is locked, or Redis fails.
     #[tracing::instrument(name = "redis.get", skip_all)]
-    pub async fn get(&self, key: &Key) -> Option<Bytes> {
+    pub(crate) async fn get(&self, key: &Key) -> Option<Bytes> {
         self.on_entry(scripts::GET, key, vec![millis(self.ttl)]).await.flatten()
     }
 
     /// Stores a value, unless its name is locked.
     #[tracing::instrument(name = "redis.put", skip_all)]
-    pub async fn put(&self, key: &Key, value: Bytes) {
+    pub(crate) async fn put(&self, key: &Key, value: Bytes) {
         self.on_entry::<Value>(scripts::PUT, key, vec![millis(self.ttl), Value::Bytes(value)]).await;
     }
 

@@ -6,14 +6,13 @@ use std::time::Duration;
 use cuebook_core::answer::{Prepared, Resolved};
 use cuebook_core::compose::compose;
 use cuebook_core::feed::Position;
-use cuebook_core::reference::Target;
-use cuebook_core::text::{quote, some_of};
-use cuebook_core::{Error, Label, PromptName, Result, Selector};
+use cuebook_core::{Error, Label, Result};
 use cuebook_store::resolve::{Found, Moment};
 use serde::{Deserialize, Serialize};
 
-use crate::cache::{Clock, Entry};
-use crate::redis::{Key, Redis};
+use super::{no_prompt, no_version};
+use crate::cache::{Clock, Entry, Key};
+use crate::redis::Redis;
 use crate::{Caller, Registry};
 
 /// Bounds the wait of readers who queue behind loads that fail one after another.
@@ -89,10 +88,7 @@ impl Registry {
             Found::NoPrompt => Outcome::NoPrompt,
             Found::NoVersion(labels) => Outcome::NoVersion(labels),
             Found::Version { mut version, included, routing } => {
-                if version.project_id != key.project {
-                    // Only the owner writes, and the etag also changes with its private experiments.
-                    version.etag.clear();
-                }
+                caller.hide_foreign_etag(version.project_id, &mut version.etag);
                 let graph = if key.raw { None } else { Some(compose(&mut version, &included)?) };
                 Outcome::Found(Box::new(Resolved { version: *version, graph, routing }))
             }
@@ -148,22 +144,4 @@ fn entry(key: &Key, clock: Arc<Clock>, loaded: Loaded) -> Entry {
 
 pub(super) fn restored() -> Error {
     Error::unavailable("DATABASE_UNAVAILABLE", "the registry's database was just restored; try again")
-}
-
-pub(crate) fn no_prompt(name: &PromptName) -> Error {
-    Error::not_found("PROMPT_NOT_FOUND", format!("there is no prompt {}", quote(name)))
-}
-
-/// The prompt exists and has `labels`, but not what was asked for.
-pub(crate) fn no_version(target: &Target, labels: &[Label]) -> Error {
-    let name = quote(&target.name);
-    match &target.selector {
-        Selector::Version(number) => {
-            Error::not_found("VERSION_NOT_FOUND", format!("{name} has no live version {number}"))
-        }
-        Selector::Label(label) => Error::not_found(
-            "LABEL_NOT_FOUND",
-            format!("no version of {name} has the label {label}; its labels are {}", some_of(labels, 12)),
-        ),
-    }
 }

@@ -1,6 +1,7 @@
 //! Reading a version: from memory if it is there, and as its subject's arm if an experiment runs.
 
 mod load;
+mod missing;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,10 +13,9 @@ use cuebook_core::reference::Target;
 use cuebook_core::{Error, ErrorKind, PromptRef, Result};
 use uuid::Uuid;
 
-pub(crate) use self::load::{no_prompt, no_version};
-use crate::cache::{Entry, Location};
+pub(crate) use self::missing::{no_prompt, no_version, number_of};
+use crate::cache::{Entry, Key, Location};
 use crate::feed::Progress;
-use crate::redis::Key;
 use crate::{Caller, Registry};
 
 /// How long a read waits for the replica to reach its `min_revision`.

@@ -3,9 +3,10 @@
 use std::collections::HashSet;
 
 use cuebook_core::error::Violations;
-use cuebook_core::limits::{MAX_COMMIT_MESSAGE_CHARS, at_most};
-use cuebook_core::text::{check_line, check_prose, quote};
+use cuebook_core::limits::at_most;
+use cuebook_core::text::quote;
 use cuebook_core::transfer::{Action, Change, Update};
+use cuebook_core::write::check_commit_message;
 use cuebook_core::{Error, Limits, PromptName, Result, VersionNumber};
 use serde::Serialize;
 
@@ -47,17 +48,11 @@ impl Command for ApplyChanges {
 }
 
 fn check(change: &Change, limits: &Limits) -> Result<()> {
-    if let Some(etag) = &change.precondition.etag {
-        check_line("etag", etag, 64)?;
-    }
+    change.precondition.check()?;
     let Action::Update(update) = &change.action else { return Ok(()) };
     at_most("labels", update.labels.len(), limits.labels, "items")?;
     at_most("tags.values", update.tags.as_ref().map_or(0, Vec::len), limits.tags, "items")?;
-    check_prose(
-        "commit_message",
-        update.commit_message.as_deref().unwrap_or_default(),
-        MAX_COMMIT_MESSAGE_CHARS,
-    )?;
+    check_commit_message(update.commit_message.as_deref())?;
     let definition = update.definition.as_ref();
     definition.map_or(Ok(()), |definition| definition.validate(limits).map_err(|e| e.at("definition")))
 }

@@ -6,6 +6,7 @@ use cuebook_core::prompt::Prompt;
 use cuebook_core::reference::Target;
 use cuebook_core::text::quote;
 use cuebook_core::{Error, Label, Result};
+use cuebook_store::experiments::Running;
 use cuebook_store::labels::Held;
 use cuebook_store::versions::{Pick, VersionKey};
 use futures_util::future::try_join4;
@@ -81,9 +82,9 @@ impl Write {
             return Ok(());
         }
         let id = prompt.id;
-        let splits = async {
+        let experiments = async {
             let is_latest_alone = held.iter().all(Label::is_latest);
-            if is_latest_alone { Ok(Vec::new()) } else { self.tx.split_labels(id, self.time).await }
+            if is_latest_alone { Ok(Vec::new()) } else { self.tx.running_experiments(id, self.time).await }
         };
         let take = async {
             if held.is_empty() { Ok(Vec::new()) } else { self.tx.take_labels(id, &held, self.time).await }
@@ -94,8 +95,10 @@ impl Write {
             let time = (!self.journal.born.contains(&to.id)).then_some(self.time);
             self.tx.put_labels(id, to.id, labels, time).await
         };
-        let (splits, taken, (), ()) = try_join4(splits, take, put, self.touch(prompt)).await?;
-        if let Some((label, _)) = splits.iter().find(|(label, _)| labels.contains(label)) {
+        let (experiments, taken, (), ()) = try_join4(experiments, take, put, self.touch(prompt)).await?;
+        if let Some(Running { label, .. }) =
+            experiments.iter().find(|running| labels.contains(&running.label))
+        {
             let name = quote(&prompt.name);
             let message = format!("an experiment is running on the label {label} of {name}; stop it first");
             return Err(Error::precondition("EXPERIMENT_RUNNING", message));

@@ -17,7 +17,6 @@ use chrono::{DateTime, Utc};
 use cuebook_core::access::{Author, Project, Role};
 use cuebook_core::feed::{Position, Token};
 use cuebook_core::prompt::PromptVersion;
-use cuebook_core::text::check_line;
 use cuebook_core::write::{Precondition, WriteOptions, Written};
 use cuebook_core::{Limits, PromptName, Result};
 use cuebook_store::Transaction;
@@ -80,7 +79,7 @@ impl Registry {
         options: WriteOptions,
     ) -> Result<Written<C::Output>> {
         caller.require(C::ROLE)?;
-        check_options(&options)?;
+        options.check()?;
         command.check(self.limits())?;
         let (registry, caller) = (self.clone(), caller.clone());
         self.detached(async move {
@@ -172,18 +171,4 @@ impl Registry {
             cuebook_core::Error::unavailable("WRITES_BUSY", "too many writes are waiting; try again")
         })
     }
-}
-
-fn check_options(options: &WriteOptions) -> Result<()> {
-    if options.precondition.expected_version.is_some_and(i32::is_negative) {
-        return Err(cuebook_core::Error::invalid("expected_version", "may not be negative"));
-    }
-    let lines = [
-        ("etag", &options.precondition.etag, 64),
-        ("request_id", &options.request_id, 128),
-        ("on_behalf_of", &options.on_behalf_of, 255),
-    ];
-    lines.into_iter().try_for_each(|(field, text, most)| {
-        text.as_ref().map_or(Ok(()), |text| check_line(field, text, most))
-    })
 }

@@ -8,6 +8,7 @@ use cuebook_core::prompt::{Prompt, PromptVersion};
 use cuebook_core::reference::Target;
 use cuebook_core::text::quote;
 use cuebook_core::{Error, Label, PromptName, Result, VersionNumber};
+use cuebook_store::experiments::Running;
 use cuebook_store::versions::VersionKey;
 use futures_util::future::join;
 use uuid::Uuid;
@@ -130,8 +131,8 @@ impl Write {
         versions: &[VersionKey],
     ) -> Result<()> {
         let numbers: HashSet<i32> = versions.iter().map(|version| version.number.get()).collect();
-        for (label, arms) in self.tx.split_labels(prompt.id, self.time).await? {
-            if let Some(arm) = arms.iter().find(|arm| numbers.contains(arm)) {
+        for Running { label, arms, .. } in self.tx.running_experiments(prompt.id, self.time).await? {
+            if let Some(arm) = arms.iter().map(|arm| arm.version.get()).find(|arm| numbers.contains(arm)) {
                 let message = format!(
                     "version {arm} of {} is an arm of the experiment on {label}; stop that first",
                     quote(&prompt.name)

@@ -1,6 +1,7 @@
 //! `ComparisonService`, and the price RPCs of `AdminService`.
 
 pub(crate) mod prices;
+mod trials;
 
 use axum::Router;
 use cuebook_proto::servers::comparison_service_server::{ComparisonService, ComparisonServiceServer};
@@ -68,13 +69,13 @@ impl ComparisonService for Comparison {
         &self,
         request: Request<v1::DiffVersionsRequest>,
     ) -> Reply<v1::DiffVersionsResponse> {
-        crate::experiments::diff_versions(self.comparing.registry(), request).await
+        trials::diff_versions(self.comparing.registry(), request).await
     }
 
     async fn run_playground(
         &self,
         request: Request<v1::RunPlaygroundRequest>,
     ) -> Reply<v1::RunPlaygroundResponse> {
-        crate::experiments::run_playground(self.comparing.registry(), &self.playground, request).await
+        trials::run_playground(self.comparing.registry(), &self.playground, request).await
     }
 }

@@ -1,8 +1,8 @@
 //! A request's span, which continues the caller's trace. With no one listening, it costs one check.
 
 use axum::response::Response;
-use http::{HeaderMap, HeaderName, Request};
-use opentelemetry::propagation::Extractor;
+use http::Request;
+use opentelemetry_http::HeaderExtractor;
 use tonic::Code;
 use tracing::Span;
 use tracing::field::Empty;
@@ -20,7 +20,7 @@ pub(super) fn open<B>(request: &Request<B>, is_rpc: bool) -> Span {
     );
     if !span.is_disabled() {
         let parent = opentelemetry::global::get_text_map_propagator(|propagator| {
-            propagator.extract(&Headers(request.headers()))
+            propagator.extract(&HeaderExtractor(request.headers()))
         });
         // It fails only when spans are logged but not exported.
         let _ = span.set_parent(parent);
@@ -39,17 +39,5 @@ pub(super) fn close(span: Span, response: &Response) {
         || matches!(code, Some(Code::Internal | Code::Unavailable | Code::DeadlineExceeded))
     {
         span.record("otel.status_code", "error");
-    }
-}
-
-struct Headers<'a>(&'a HeaderMap);
-
-impl Extractor for Headers<'_> {
-    fn get(&self, key: &str) -> Option<&str> {
-        self.0.get(key)?.to_str().ok()
-    }
-
-    fn keys(&self) -> Vec<&str> {
-        self.0.keys().map(HeaderName::as_str).collect()
     }
 }

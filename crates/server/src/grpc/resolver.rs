@@ -28,7 +28,7 @@ struct Resolver<S>(Arc<S>);
 fn read_options(raw: bool, min_revision: i64, subject: &str) -> Result<ReadOptions<'_>> {
     let min_revision = Revision::parse("min_revision", min_revision)?;
     cuebook_core::routing::check_subject(subject)?;
-    Ok(ReadOptions { raw, min_revision, subject: Some(subject).filter(|subject| !subject.is_empty()) })
+    Ok(ReadOptions { raw, min_revision, subject: Some(subject) })
 }
 
 #[tonic::async_trait]

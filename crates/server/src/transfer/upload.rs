@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use cuebook_core::access::Role;
 use cuebook_core::limits::at_most;
-use cuebook_core::transfer::{MAX_STREAM_BYTES, MAX_STREAM_ITEMS};
+use cuebook_core::transfer::{MAX_STREAM_BYTES, MAX_STREAM_FIELDS, MAX_STREAM_ITEMS};
 use cuebook_core::{Error, ErrorKind};
+use cuebook_proto::codec::item_count;
 use cuebook_proto::status::to_status;
 use cuebook_proto::v1::{self, apply_changes_request, import_versions_request};
 use cuebook_registry::Caller;
@@ -17,11 +18,14 @@ use tonic::{Status, Streaming};
 /// What all the streams on a replica may hold at once.
 const ROOM_BYTES: usize = 4 * MAX_STREAM_BYTES;
 
+/// What a string or a nested message typically takes in memory, beyond its bytes.
+const FIELD_BYTES: usize = 64;
+
 /// How long a stream may keep its share of that room while it arrives.
 const PATIENCE: Duration = Duration::from_secs(600);
 
 /// A message of a stream of items that ends with a commit.
-pub(super) trait Framed: prost::Message {
+pub(super) trait Framed: prost::Name {
     type Item;
     type Commit;
 
@@ -83,7 +87,7 @@ impl Uploads {
         caller.require(role).map_err(to_status)?;
         let deadline = Instant::now() + PATIENCE;
         let (mut items, mut room, mut commit) = (Vec::new(), Vec::new(), None);
-        let (mut count, mut bytes) = (0, 0);
+        let (mut count, mut bytes, mut fields) = (0, 0, 0);
         loop {
             let message = tokio::select! {
                 biased;
@@ -95,17 +99,25 @@ impl Uploads {
                 let commit = commit.ok_or_else(|| misframed("is missing from the end of the stream"))?;
                 return Ok(Upload { items, commit, _room: room });
             };
-            let size = message.encoded_len();
+            let (size, own_fields) = (message.encoded_len(), item_count(&message));
             match message.frame() {
                 _ if commit.is_some() => return Err(misframed("must be the last message of the stream")),
                 None => return Err(to_status(Error::invalid("kind", "is required in every message"))),
                 Some(Frame::Commit(last)) => commit = Some(last),
                 Some(Frame::Item(item, counts_for)) => {
-                    (count, bytes) = (count + counts_for, bytes + size);
+                    (count, bytes, fields) = (count + counts_for, bytes + size, fields + own_fields);
                     at_most("the stream", count, MAX_STREAM_ITEMS, "changes or versions so far")
                         .and_then(|()| at_most("the stream", bytes, MAX_STREAM_BYTES, "bytes so far"))
+                        .and_then(|()| {
+                            at_most(
+                                "the stream",
+                                fields,
+                                MAX_STREAM_FIELDS,
+                                "strings and nested messages so far",
+                            )
+                        })
                         .map_err(to_status)?;
-                    let permits = u32::try_from(size).unwrap_or(u32::MAX);
+                    let permits = u32::try_from(size + FIELD_BYTES * own_fields).unwrap_or(u32::MAX);
                     room.push(self.0.clone().try_acquire_many_owned(permits).map_err(|_| busy())?);
                     items.push(item);
                 }

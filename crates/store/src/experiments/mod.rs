@@ -24,6 +24,13 @@ const EXPERIMENTS: &str = "
         FROM experiments x JOIN prompts p ON p.id = x.prompt_id WHERE x.project_id = $1
     ) x";
 
+/// An experiment that holds a label and its arms' versions in place.
+pub struct Running {
+    pub id: Uuid,
+    pub label: Label,
+    pub arms: Vec<Arm>,
+}
+
 impl Store {
     pub async fn experiment(
         &self,
@@ -67,17 +74,13 @@ impl Transaction {
         row.as_ref().map(experiment_from).transpose()
     }
 
-    /// The id of the experiment that runs on the label at `now`.
-    pub async fn running_experiment(
-        &self,
-        prompt: Uuid,
-        label: &Label,
-        now: DateTime<Utc>,
-    ) -> Result<Option<Uuid>> {
+    pub async fn running_experiments(&self, prompt: Uuid, now: DateTime<Utc>) -> Result<Vec<Running>> {
         let sql = "
-            SELECT id FROM experiments
-            WHERE prompt_id = $1 AND label = $2 AND stopped_at IS NULL AND (ends_at IS NULL OR ends_at > $3)";
-        Ok(self.query_opt(sql, &[&prompt, &label.as_str(), &now]).await?.map(|row| row.get(0)))
+            SELECT id, label, arm_versions, arm_weights FROM experiments
+            WHERE prompt_id = $1 AND stopped_at IS NULL AND (ends_at IS NULL OR ends_at > $2)";
+        let running =
+            |row: &Row| Ok(Running { id: row.get("id"), label: row.parsed("label")?, arms: row.arms()? });
+        self.query(sql, &[&prompt, &now]).await?.iter().map(running).collect()
     }
 
     /// Saves a new experiment. Any other on its label must have ended or been stopped.
@@ -117,9 +120,6 @@ impl Transaction {
 }
 
 fn experiment_from(row: &Row) -> Result<Experiment> {
-    let arms = row.get::<_, Vec<i32>>("arm_versions").into_iter().zip(row.get::<_, Vec<i32>>("arm_weights"));
-    let arms =
-        arms.map(|(number, weight)| Ok(Arm { version: number.try_into()?, weight: weight.unsigned_abs() }));
     let state = row.variant("state")?;
     Ok(Experiment {
         id: row.get("id"),
@@ -128,7 +128,7 @@ fn experiment_from(row: &Row) -> Result<Experiment> {
             name: row.parsed("prompt_name")?,
             label: row.parsed("label")?,
             display_name: row.get("name"),
-            arms: arms.collect::<Result<_>>()?,
+            arms: row.arms()?,
             primary_metric: row.parsed("primary_metric")?,
             score_name: row.get("score_name"),
             ends_at: row.get("ends_at"),

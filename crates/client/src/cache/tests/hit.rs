@@ -40,6 +40,8 @@ async fn a_hit_is_ready_at_once_and_allocates_nothing() {
     }
     *client.cache().state.write() = state;
 
+    // A thread's first read is given its share of the lock.
+    client.status();
     let before = ALLOCATIONS.get();
     for get in [
         client.get("p").subject("ada").fallback("spare"),

@@ -4,8 +4,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use serde_json::value::RawValue;
 
-use crate::content::members;
-use crate::json::JsonText;
+use crate::json::{JsonText, members};
 
 /// Past this depth a value stays as text, so that no walk of a tree can exhaust the stack.
 const MAX_DEPTH: usize = 128;

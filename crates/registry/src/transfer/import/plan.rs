@@ -5,11 +5,11 @@ use std::collections::HashSet;
 use cuebook_core::access::Author;
 use cuebook_core::content::Content;
 use cuebook_core::definition::{Definition, SCHEMA_VERSION};
-use cuebook_core::limits::MAX_COMMIT_MESSAGE_CHARS;
 use cuebook_core::prompt::{Prompt, PromptVersion, Scope};
 use cuebook_core::reference::Target;
-use cuebook_core::text::{check_line, check_prose, some_of};
+use cuebook_core::text::some_of;
 use cuebook_core::transfer::{History, ImportReport, PromptRecord, VersionRecord};
+use cuebook_core::write::{check_author, check_commit_message};
 use cuebook_core::{Error, Label, Limits, PromptName, Result, Tag, VersionNumber};
 use cuebook_store::versions::{Pick, VersionKey};
 use sha2::{Digest, Sha256};
@@ -306,15 +306,9 @@ impl<'a> Planner<'a> {
 }
 
 fn check(version: &VersionRecord, limits: &Limits) -> Result<(), Error> {
-    const MAX_AUTHOR_CHARS: usize = 255;
-    for (field, author) in [("author", &version.author), ("on_behalf_of", &version.on_behalf_of)] {
-        author.as_ref().map_or(Ok(()), |author| check_line(field, author, MAX_AUTHOR_CHARS))?;
-    }
-    check_prose(
-        "commit_message",
-        version.commit_message.as_deref().unwrap_or_default(),
-        MAX_COMMIT_MESSAGE_CHARS,
-    )?;
+    check_author("author", version.author.as_deref())?;
+    check_author("on_behalf_of", version.on_behalf_of.as_deref())?;
+    check_commit_message(version.commit_message.as_deref())?;
     version.definition.validate(limits)
 }
 

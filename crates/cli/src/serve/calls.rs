@@ -3,7 +3,7 @@
 use clap::Args;
 use cuebook_registry::comparing::Settings;
 
-use crate::serve::Problems;
+use super::Problems;
 
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Recorded calls")]

@@ -1,19 +1,23 @@
 //! Figures as people read them.
 
-/// What stands for a figure that has no data.
-pub(super) const ABSENT: &str = "-";
-
-pub(super) fn or_absent<T>(value: Option<T>, show: impl Fn(T) -> String) -> String {
-    value.map_or_else(|| ABSENT.to_owned(), show)
-}
-
-pub(super) fn count(count: i64) -> String {
-    let digits = count.to_string();
+/// `12,345`.
+pub fn count(count: impl Into<i128>) -> String {
+    let digits = count.into().to_string();
     let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
     groups.collect::<Vec<_>>().join(",")
 }
 
-pub(super) fn latency(ms: f64) -> String {
+/// `1 call`, `2 calls`.
+pub fn counted(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", count(number), if number == 1 { "" } else { "s" })
+}
+
+/// `p = 0.042`, `p < 0.001`.
+pub fn p_value(p: f64) -> String {
+    if p < 0.001 { "p < 0.001".into() } else { format!("p = {p:.3}") }
+}
+
+pub fn latency(ms: f64) -> String {
     match ms {
         999.5.. => format!("{} s", trimmed(ms / 1000.0, 2)),
         10.0.. => format!("{ms:.0} ms"),
@@ -22,7 +26,7 @@ pub(super) fn latency(ms: f64) -> String {
 }
 
 /// To the cent, or to three significant digits for less than ten cents.
-pub(super) fn dollars(usd: f64) -> String {
+pub fn dollars(usd: f64) -> String {
     if !(1e-12..0.1).contains(&usd) {
         return format!("${usd:.2}");
     }
@@ -30,7 +34,7 @@ pub(super) fn dollars(usd: f64) -> String {
 }
 
 /// A part from 0 to 1. Neither a rare event nor a near certainty is rounded to never or always.
-pub(super) fn percent(part: f64) -> String {
+pub fn percent(part: f64) -> String {
     match part * 100.0 {
         percent if percent > 0.0 && percent < 0.05 => "<0.1%".to_owned(),
         99.95..100.0 => ">99.9%".to_owned(),
@@ -39,7 +43,7 @@ pub(super) fn percent(part: f64) -> String {
 }
 
 /// With at most so many decimals.
-pub(super) fn trimmed(number: f64, decimals: usize) -> String {
+pub fn trimmed(number: f64, decimals: usize) -> String {
     let text = format!("{number:.decimals$}");
     if decimals == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').to_owned() }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use clap::Args;
 use cuebook_registry::playground::{Provider, Settings};
 
-use crate::serve::Problems;
+use super::Problems;
 
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Playground")]

@@ -13,7 +13,7 @@ use tonic::Request;
 
 use crate::grpc::{Reply, handle};
 
-pub async fn diff_versions(
+pub(super) async fn diff_versions(
     registry: &Registry,
     request: Request<v1::DiffVersionsRequest>,
 ) -> Reply<v1::DiffVersionsResponse> {
@@ -35,7 +35,7 @@ pub async fn diff_versions(
     .await
 }
 
-pub async fn run_playground(
+pub(super) async fn run_playground(
     registry: &Registry,
     playground: &Playground,
     request: Request<v1::RunPlaygroundRequest>,

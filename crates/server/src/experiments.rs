@@ -1,6 +1,4 @@
-//! `ExperimentService`, and the diff and playground RPCs of `ComparisonService`.
-
-mod trials;
+//! `ExperimentService`.
 
 use axum::Router;
 use cuebook_core::reference::parse_id;
@@ -11,7 +9,6 @@ use cuebook_registry::Registry;
 use cuebook_registry::experiments::Experiments;
 use tonic::Request;
 
-pub use self::trials::{diff_versions, run_playground};
 use crate::grpc::{Reply, handle, page};
 use crate::mount_limited;
 use crate::write_options;
