@@ -29,7 +29,7 @@ services:
 
   redis:
     image: redis:7
-    command: [redis-server, --save, "", --maxmemory, 256mb, --maxmemory-policy, noeviction]
+    command: [redis-server, --save, "", --maxmemory, 256mb, --maxmemory-policy, allkeys-lru]
     restart: unless-stopped
 
   replica-1:

@@ -107,8 +107,7 @@ async fn each_limit_on_a_request_takes_what_is_at_it_and_names_itself_past_it() 
     let mut server = Capped::start().await;
     server.save("p", "{{x}}").await.unwrap();
     let refs = |n| json!({"refs": vec![json!({"name": "p"}); n]});
-    let calls =
-        |n| json!({"calls": Vec::from_iter(words(n).iter().map(|id| json!({"id": id, "prompt": "p@1"})))});
+    let calls = |n| json!({"calls": Vec::from_iter(words(n).iter().map(|id| json!({"id": id, "prompt": "p@1", "latency_ms": 1})))});
     let depth = |n| json!({"ref": {"name": "p"}, "variables_json": format!(r#"{{"x":{}}}"#, nested(n))});
     // All but the unused value takes 29 bytes on the wire.
     let message =
@@ -144,12 +143,9 @@ async fn what_a_small_request_would_expand_to_is_limited_before_it_is_built() {
 }
 
 #[tokio::test]
-async fn a_template_with_as_many_variables_as_a_reply_can_list_is_saved_read_and_compiled() {
+async fn the_largest_template_is_saved_and_compiled_although_it_is_all_variables() {
     let mut server = Capped::start().await;
     let text = variables(MIB);
-    let status = server.save("p", &text).await.map(drop).err();
-    assert!(status.as_ref().is_none_or(|status| reason(status) == "COMPOSED_TOO_LARGE"), "{status:?}");
-    let text = if status.is_some() { variables(MIB / 4) } else { text };
     server.save("p", &text).await.unwrap();
     let request = json!({"ref": {"name": "p"}, "allow_missing": true});
     assert!(server.call("variables", "Compile", request).await.unwrap()["text"] == text);

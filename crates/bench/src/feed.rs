@@ -16,6 +16,9 @@ use crate::rig::{Node, PROMPT_BYTES, Rig, padded, reference, replica, text_of};
 
 const WRITES: usize = 40;
 
+/// Latencies swing more than the other figures do.
+const LATENCY_ROUNDS: usize = 3 * ROUNDS;
+
 /// Watchers that each say which of two values they heard of, and when.
 struct Audience {
     heard: mpsc::UnboundedReceiver<(usize, Instant)>,
@@ -108,7 +111,7 @@ pub(crate) async fn latency(rig: &Rig) {
 
     let other = replica(&rig.database_url(), &[]).await;
     let mut figures: [Samples; 4] = Default::default();
-    for _ in 0..ROUNDS {
+    for _ in 0..LATENCY_ROUNDS {
         let (ours, _) = Audience::of_cuebook(&other, 100, 10).await.measure(&move_label).await;
         let (theirs, _) = Audience::of_etcd(&etcd, 100, 10).await.measure(&put).await;
         let taken = [ours.median(), theirs.median(), ours.quantile(0.99), theirs.quantile(0.99)];
@@ -138,7 +141,7 @@ pub(crate) async fn latency(rig: &Rig) {
     let (mut reader, mut watcher) = (Audience::new(), Audience::of_etcd(&etcd, 1, 1).await);
     reader.add(read_after_each);
     let (mut ours, mut theirs) = (Samples::default(), Samples::default());
-    for _ in 0..ROUNDS {
+    for _ in 0..LATENCY_ROUNDS {
         ours.add(reader.measure(&move_label).await.0.median());
         theirs.add(watcher.measure(&put).await.0.median());
     }

@@ -54,7 +54,7 @@ impl<'a> Load<'a> {
             });
         }
         streams.join_all().await;
-        (self.node.cpu() - cpu).as_secs_f64() * 1e6 / count.load(Ordering::Relaxed) as f64
+        self.node.cpu().saturating_sub(cpu).as_secs_f64() * 1e6 / count.load(Ordering::Relaxed) as f64
     }
 }
 
@@ -144,10 +144,15 @@ fn ranger(etcd: &Etcd) -> Requester {
 pub(crate) async fn cached(rig: &Rig) {
     let (server, api) = (&rig.server, rig.server.api());
     save_plain(&api).await;
+    let mut resident = Samples::default();
+    for _ in 0..ROUNDS {
+        let sidecar = rig.sidecar().await;
+        // Long enough for the first snapshot to be written and its memory to be given back.
+        tokio::time::sleep(Duration::from_secs(3)).await;
+        resident.add(sidecar.resident_kb() / 1e3);
+    }
+    absolute("An idle sidecar with 1,000 prompts, resident", resident.median(), "MB", AtMost(25.0));
     let sidecar = rig.sidecar().await;
-    // Long enough for the first snapshot to be written and its memory to be given back.
-    tokio::time::sleep(Duration::from_secs(3)).await;
-    absolute("An idle sidecar with 1,000 prompts, resident", sidecar.resident_kb() / 1e3, "MB", AtMost(25.0));
 
     save_composed(&api).await;
     let variables: String = (0..10).map(|i| padded(&format!("{{{{v{i}}}}}"), 150)).collect();
@@ -180,9 +185,10 @@ pub(crate) async fn cached(rig: &Rig) {
     for load in &loads {
         load.run(Duration::from_millis(1500)).await;
     }
-    for _ in 0..ROUNDS + 2 {
+    // Many short turns, so that whatever else slows the machine slows each load alike.
+    for _ in 0..7 * ROUNDS {
         for load in &mut loads {
-            let cpu = load.run(Duration::from_millis(1500)).await;
+            let cpu = load.run(Duration::from_millis(400)).await;
             load.cpu_micros.add(cpu);
         }
     }

@@ -7,6 +7,7 @@ use cuebook_localdb::{Cluster, Options};
 use cuebook_proto::v1::transfer_service_client::TransferServiceClient;
 use cuebook_proto::v1::{self, apply_changes_request::Kind};
 use cuebook_tests::{Api, BOOTSTRAP_KEY, Port, Process, tools};
+use uuid::Uuid;
 
 pub(crate) const PROMPT_BYTES: usize = 2048;
 
@@ -27,12 +28,12 @@ impl Node {
         Api::new(&self.url, BOOTSTRAP_KEY)
     }
 
-    /// User and system time so far, over all threads.
+    /// User and system time so far, over the threads that are alive. None that serves a read ever ends.
     pub(crate) fn cpu(&self) -> Duration {
-        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.process.id())).unwrap();
-        let ticks = stat.rsplit(')').next().unwrap().split_whitespace().skip(11).take(2);
-        // Linux reports these in hundredths of a second on every architecture.
-        Duration::from_millis(10 * ticks.map(|ticks| ticks.parse::<u64>().unwrap()).sum::<u64>())
+        let threads = std::fs::read_dir(format!("/proc/{}/task", self.process.id())).unwrap();
+        let stats =
+            threads.filter_map(|thread| std::fs::read_to_string(thread.ok()?.path().join("schedstat")).ok());
+        Duration::from_nanos(stats.map(|stat| stat.split(' ').next().unwrap().parse::<u64>().unwrap()).sum())
     }
 
     pub(crate) fn resident_kb(&self) -> f64 {
@@ -84,10 +85,11 @@ impl Rig {
         sql.batch_execute("CHECKPOINT").await.unwrap();
     }
 
-    /// Returns once it has preloaded.
+    /// A sidecar with no snapshot to start from. It returns once that has preloaded.
     pub(crate) async fn sidecar(&self) -> Node {
         let mut command = self.server.api().cli().command(&["sidecar", "--listen", "127.0.0.1:0"]);
-        Node::spawn(command.env("CUEBOOK_DATA_DIR", self.folder.path())).await
+        Node::spawn(command.env("CUEBOOK_DATA_DIR", self.folder.path().join(Uuid::new_v4().to_string())))
+            .await
     }
 }
 

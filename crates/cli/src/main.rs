@@ -3,6 +3,7 @@
 //! It parses arguments, calls the API and prints. No rule about prompts lives here.
 
 mod admin;
+mod allocator;
 mod argument;
 mod authoring;
 mod compare;
@@ -28,9 +29,6 @@ use std::ffi::OsStr;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
-
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -21,7 +21,7 @@ use crate::upstream::is_outage;
 
 /// A read, made by [`Client::get`](crate::Client::get). Await it for the [`Prompt`].
 ///
-/// A hit waits for nothing and allocates nothing, unless an experiment assigns the subject.
+/// A hit waits for nothing and allocates nothing, unless it is its thread's first or an experiment assigns the subject.
 /// A prompt that was deleted or has no such label is [`NotFound`](crate::ErrorKind::NotFound).
 #[derive(Clone, Copy)]
 #[must_use = "a read does nothing until it is awaited"]

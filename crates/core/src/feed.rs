@@ -143,6 +143,15 @@ pub struct FeedMessage {
     pub head: Revision,
 }
 
+impl FeedMessage {
+    /// Whether both say the same with the very same events, which is quicker to tell than equality.
+    pub fn is_copy_of(&self, other: &Self) -> bool {
+        let Self { position, events, more, reset, head } = self;
+        (position, more, reset, head) == (&other.position, &other.more, &other.reset, &other.head)
+            && events.iter().map(Arc::as_ptr).eq(other.events.iter().map(Arc::as_ptr))
+    }
+}
+
 /// Which names a watcher wants. With neither names nor a folder, it wants them all.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct NameFilter {

@@ -1,19 +1,20 @@
 //! Prompt names, labels and tags, parsed at the edge so that nothing inside checks them again.
 
-use std::sync::{Arc, LazyLock};
-
+use smol_str::SmolStr;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 use crate::text::{check_line, quote};
 use crate::{Error, Result};
 
 /// Declares a string type that only its `parse` can make, deserializing included.
+///
+/// A short one is kept inline, so a read compares and copies it without touching shared memory.
 macro_rules! parsed_string {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
         #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
         #[serde(try_from = "String")]
-        pub struct $name(Arc<str>);
+        pub struct $name(SmolStr);
 
         impl $name {
             pub fn as_str(&self) -> &str {
@@ -74,13 +75,13 @@ parsed_string! {
 
 const MAX_NAME_CHARS: usize = 255;
 
-fn normalized_line(text: &str) -> Result<Arc<str>> {
+fn normalized_line(text: &str) -> Result<SmolStr> {
     let text = text.trim();
     // NFC joins at most a few characters into one, so this much can only be too long.
     if text.len() > 16 * MAX_NAME_CHARS {
         return Err(Error::over_limit("", text.chars().count(), MAX_NAME_CHARS, "characters"));
     }
-    let text: Arc<str> =
+    let text: SmolStr =
         if text.is_ascii() || is_nfc(text) { text.into() } else { text.nfc().collect::<String>().into() };
     check_line("", &text, MAX_NAME_CHARS)?;
     Ok(text)
@@ -134,8 +135,7 @@ impl Label {
 
     /// The label that a read takes when it names neither a label nor a version.
     pub fn production() -> Self {
-        static PRODUCTION: LazyLock<Label> = LazyLock::new(|| Label("production".into()));
-        PRODUCTION.clone()
+        Self(SmolStr::new_inline("production"))
     }
 
     pub fn is_latest(&self) -> bool {

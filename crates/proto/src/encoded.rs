@@ -1,4 +1,4 @@
-//! A Resolve reply whose prompt is encoded once and shared by every read of it.
+//! Replies that are encoded once, and shared by everyone who gets them.
 
 use bytes::{Buf, BufMut, Bytes};
 use prost::encoding::{DecodeContext, WireType};
@@ -6,15 +6,18 @@ use prost::{DecodeError, Message};
 
 use crate::v1;
 
-/// On the wire this is a [`v1::ResolveResponse`]: protobuf reads two messages in a row as one.
+/// On the wire this is an `M`: protobuf reads two messages in a row as one.
 #[derive(Debug, Default)]
-pub struct ResolveReply {
-    /// The fields that are the same for every read: the prompt and its graph.
+pub struct Spliced<M> {
+    /// The fields that are the same for every reply.
     pub shared: Bytes,
-    pub rest: v1::ResolveResponse,
+    pub rest: M,
 }
 
-impl Message for ResolveReply {
+pub type ResolveReply = Spliced<v1::ResolveResponse>;
+pub type WatchReply = Spliced<v1::WatchResponse>;
+
+impl<M: Message + Default> Message for Spliced<M> {
     fn encode_raw(&self, buf: &mut impl BufMut) {
         buf.put_slice(&self.shared);
         self.rest.encode_raw(buf);

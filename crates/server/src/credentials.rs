@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use cuebook_proto::PROJECT_HEADER;
-use http::HeaderMap;
 use http::header::AUTHORIZATION;
+use http::{HeaderMap, HeaderName};
 
 use crate::source::Credentials;
 
@@ -27,7 +27,8 @@ pub fn credentials(headers: &HeaderMap) -> Presented<'_> {
     let key =
         headers.get(AUTHORIZATION).and_then(|value| key_in(std::str::from_utf8(value.as_bytes()).ok()?));
     // A project that isn't text must fail to match, not fall back to the default.
-    let project = headers.get(PROJECT_HEADER).filter(|value| !value.is_empty());
+    let project =
+        headers.get(const { HeaderName::from_static(PROJECT_HEADER) }).filter(|value| !value.is_empty());
     Presented { key, project: project.map(|value| String::from_utf8_lossy(value.as_bytes())) }
 }
 
@@ -37,7 +38,9 @@ fn key_in(authorization: &str) -> Option<Cow<'_, str>> {
         return Some(rest.trim().into());
     }
     let pair = STANDARD.decode(rest.trim()).ok().filter(|_| scheme.eq_ignore_ascii_case("basic"))?;
-    Some(String::from_utf8(pair).ok()?.split_once(':')?.1.to_owned().into())
+    let mut pair = String::from_utf8(pair).ok()?;
+    pair.drain(..=pair.find(':')?);
+    Some(pair.into())
 }
 
 #[cfg(test)]

@@ -9,7 +9,7 @@ use tonic_health::pb::health_server::HealthServer;
 use tonic_health::server::{HealthReporter, HealthService};
 use tonic_reflection::server::Builder;
 
-use crate::grpc::mount;
+use crate::grpc::{mount, mount_lazily};
 
 /// Describes the services that a process serves, and whether it is ready. Clones share it.
 #[derive(Clone)]
@@ -60,19 +60,22 @@ impl Discovery {
     }
 
     pub fn routes(&self) -> Router {
-        let reflection = || {
-            let builder = Builder::configure()
-                .register_encoded_file_descriptor_set(cuebook_proto::DESCRIPTORS)
-                .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
-                // So that grpcurl can show an error's details.
-                .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
-                .with_service_name("grpc.health.v1.Health");
-            self.service_names().into_iter().fold(builder, Builder::with_service_name)
-        };
         const BUILT_IN: &str = "the descriptors are built with the crate";
+        let (v1, v1alpha) = (self.clone(), self.clone());
         mount(HealthServer::new(HealthService::from_health_reporter(self.health.clone())))
-            .merge(mount(reflection().build_v1().expect(BUILT_IN)))
-            .merge(mount(reflection().build_v1alpha().expect(BUILT_IN)))
+            .merge(mount_lazily(move || v1.reflection().build_v1().expect(BUILT_IN)))
+            .merge(mount_lazily(move || v1alpha.reflection().build_v1alpha().expect(BUILT_IN)))
+    }
+
+    /// Its decoded descriptors take memory that most sidecars never need.
+    fn reflection(&self) -> Builder<'static> {
+        let builder = Builder::configure()
+            .register_encoded_file_descriptor_set(cuebook_proto::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+            // So that grpcurl can show an error's details.
+            .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
+            .with_service_name("grpc.health.v1.Health");
+        self.service_names().into_iter().fold(builder, Builder::with_service_name)
     }
 
     fn service_names(&self) -> Vec<String> {

@@ -2,6 +2,7 @@
 //!
 //! A handler parses, calls a use case, and converts the result. No rule lives here.
 
+mod batching;
 pub mod comparison;
 mod credentials;
 mod discovery;
@@ -18,7 +19,6 @@ pub mod transfer;
 
 use std::sync::Arc;
 
-use axum::Router;
 use cuebook_registry::Registry;
 use cuebook_registry::comparing::Comparing;
 use cuebook_registry::experiments::Experiments;
@@ -26,16 +26,10 @@ use cuebook_registry::playground::Playground;
 
 pub use crate::credentials::{Presented, credentials};
 pub use crate::discovery::{Discovery, Readiness};
-pub use crate::front::Front;
+pub use crate::front::{Admission, Front, Routes, is_grpc};
 pub use crate::listener::{Listener, serve};
 pub use crate::monitor::{Metrics, monitor};
-use crate::source::PromptSource;
 pub use crate::tls::{Tls, tls_config};
-
-/// The APIs that the registry and the sidecar both serve.
-pub fn read_routes<S: PromptSource>(source: Arc<S>) -> Router {
-    grpc::resolver::routes(source.clone()).merge(grpc::feed::routes(source))
-}
 
 /// The APIs that only the registry serves, with those that it shares with the sidecar.
 pub fn registry_routes(
@@ -43,8 +37,8 @@ pub fn registry_routes(
     comparing: &Comparing,
     experiments: &Experiments,
     playground: &Playground,
-) -> Router {
-    read_routes(Arc::new(registry.clone()))
+) -> Routes {
+    Routes::reading(Arc::new(registry.clone()))
         .merge(grpc::authoring::routes(registry))
         .merge(grpc::admin::routes(comparing))
         .merge(transfer::routes(registry))

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use axum::response::Response;
 use hyper::body::Incoming;
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use hyper_util::server::graceful::{GracefulShutdown, Watcher};
 use hyper_util::service::TowerToHyperService;
@@ -14,6 +14,8 @@ use tokio::net::{TcpListener, UnixListener};
 use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
 use tokio_util::either::Either;
+
+use crate::batching::{Socket, Streams};
 
 /// How long requests under way get to finish at shutdown. A peer that has stopped reading never would.
 const GRACE: Duration = Duration::from_secs(5);
@@ -110,7 +112,8 @@ async fn converse<S>(
         + 'static,
     S::Future: Send,
 {
-    let mut builder = Builder::new(TokioExecutor::new());
+    let streams = Streams::default();
+    let mut builder = Builder::new(streams.clone());
     builder.http1().timer(TokioTimer::new());
     builder
         .http2()
@@ -119,8 +122,9 @@ async fn converse<S>(
         // Without pings, a dead watcher looks like an idle one.
         .keep_alive_interval(Duration::from_secs(30))
         .keep_alive_timeout(Duration::from_secs(20));
-    let connection = builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(service));
-    if let Err(error) = watcher.watch(connection.into_owned()).await {
+    let (socket, driver) = Socket::pair(stream);
+    let connection = builder.serve_connection(TokioIo::new(socket), TowerToHyperService::new(service));
+    if let Err(error) = driver.drive(streams, watcher.watch(connection.into_owned())).await {
         tracing::debug!(%error, "a connection ended badly");
     }
 }

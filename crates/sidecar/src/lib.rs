@@ -13,12 +13,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use cuebook_client::engine::{Cache, Health, Link, Upstream};
 pub use cuebook_client::engine::{Preload, Settings as UpstreamSettings};
 use cuebook_core::{Error, Limits, Result};
+use cuebook_server::Routes;
 use prometheus_client::registry::Registry;
 use tokio_util::sync::CancellationToken;
 
@@ -77,11 +77,11 @@ impl Sidecar {
     }
 
     /// The read APIs, and the two RPCs that record.
-    pub fn routes(self: &Arc<Self>) -> Router {
-        cuebook_server::read_routes(self.clone())
+    pub fn routes(self: &Arc<Self>) -> Routes {
+        Routes::reading(self.clone())
             .merge(records::routes(self.clone()))
             .merge(langfuse::routes(self.clone()))
-            .fallback(not_served)
+            .merge(Router::new().fallback(not_served))
     }
 
     /// Waits until the project's prompts are loaded and on disk, or the registry has failed to answer.
@@ -115,7 +115,7 @@ impl Sidecar {
 
 async fn not_served(headers: HeaderMap) -> Response {
     const MESSAGE: &str = "a sidecar only reads prompts and records calls; send this to the registry";
-    if headers.get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc")) {
+    if cuebook_server::is_grpc(&headers) {
         tonic::Status::unimplemented(MESSAGE).into_http()
     } else {
         (StatusCode::NOT_FOUND, MESSAGE).into_response()

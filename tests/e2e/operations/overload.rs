@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 use cuebook_proto::v1;
-use cuebook_tests::{Server, eventually, reason};
+use cuebook_tests::{Server, eventually, reason, within_deadline};
 use futures_util::future::join_all;
 use serde_json::json;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
 use tokio_postgres::Client;
 use tonic::Code;
 
@@ -47,6 +49,19 @@ async fn requests_past_the_limit_in_flight_are_refused_while_the_others_wait() {
         blockade.lift().await;
     });
     api.ok("ListPrompts", json!({})).await;
+}
+
+#[tokio::test]
+async fn a_request_whose_body_stalls_gives_its_place_up_although_it_has_no_key() {
+    let server =
+        Server::builder().env("CUEBOOK_MAX_IN_FLIGHT", 1).env("CUEBOOK_BODY_TIMEOUT", "500ms").start().await;
+    let mut stalled = TcpStream::connect(server.address()).await.unwrap();
+    let head = "POST /cuebook.v1.ResolverService/Resolve HTTP/1.1\r\nhost: x\r\ncontent-length: 9\r\n\r\n\0";
+    stalled.write_all(head.as_bytes()).await.unwrap();
+    let mut reply = String::new();
+    within_deadline("the server gives up", stalled.read_to_string(&mut reply)).await.unwrap();
+    assert!(reply.contains("grpc-status: 4\r\n") && reply.contains("500ms"), "{reply}");
+    server.api().ok("ListPrompts", json!({})).await;
 }
 
 #[tokio::test]

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use cuebook_server::Readiness;
+use cuebook_server::{Admission, Readiness};
 use tokio::net::TcpListener;
 
 use super::Problems;
@@ -31,6 +31,9 @@ pub(crate) struct ListeningFlags {
     /// Refuse requests beyond this many at once. Open streams don't count
     #[arg(long, env = "CUEBOOK_MAX_IN_FLIGHT", value_name = "N", default_value = "1024")]
     max_in_flight: String,
+    /// Give up on a request whose body takes longer than this to arrive
+    #[arg(long, env = "CUEBOOK_BODY_TIMEOUT", value_name = "DURATION", default_value = "30s")]
+    body_timeout: String,
     /// After SIGTERM, go on serving for this long while not ready, so that load balancers notice
     #[arg(long, env = "CUEBOOK_SHUTDOWN_DELAY", value_name = "DURATION", default_value = "0s")]
     shutdown_delay: String,
@@ -39,7 +42,7 @@ pub(crate) struct ListeningFlags {
 pub(crate) struct Listening {
     metrics: Option<SocketAddr>,
     pub(crate) tls: Option<cuebook_server::Tls>,
-    pub(crate) max_in_flight: usize,
+    pub(crate) admission: Admission,
     pub(crate) shutdown_delay: Duration,
 }
 
@@ -58,7 +61,14 @@ impl ListeningFlags {
             metrics: given(&self.metrics_listen)
                 .and_then(|text| problems.address("CUEBOOK_METRICS_LISTEN", text)),
             tls,
-            max_in_flight: problems.number("CUEBOOK_MAX_IN_FLIGHT", &self.max_in_flight, 1..=1_000_000),
+            admission: Admission {
+                max_in_flight: problems.number("CUEBOOK_MAX_IN_FLIGHT", &self.max_in_flight, 1..=1_000_000),
+                body_timeout: problems.duration(
+                    "CUEBOOK_BODY_TIMEOUT",
+                    &self.body_timeout,
+                    Duration::from_millis(100)..=Duration::from_secs(3600),
+                ),
+            },
             shutdown_delay: problems.duration(
                 "CUEBOOK_SHUTDOWN_DELAY",
                 &self.shutdown_delay,

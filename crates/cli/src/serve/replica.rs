@@ -68,7 +68,7 @@ impl Running {
         if serves_console {
             routes = routes.merge(console.routes());
         }
-        let front = Front::new(routes, listening.max_in_flight, &mut metrics.write());
+        let front = Front::new(routes, listening.admission, &mut metrics.write());
 
         // Not before: a client that could connect would wait here instead of trying another replica.
         let socket = match bind(address).await {
@@ -81,7 +81,7 @@ impl Running {
         let address = socket.local_addr()?;
         let stop = CancellationToken::new();
         let listener = Listener::from(socket).with_tls(listening.tls.clone());
-        let server = tokio::spawn(cuebook_server::serve(listener, front, stop.clone().cancelled_owned()));
+        let server = front.serve(listener, stop.clone());
         discovery.set_ready(true).await;
         Ok(Self { address, listening, registry, console, serves_console, discovery, stop, server })
     }

@@ -10,7 +10,7 @@ use cuebook_sidecar::Sidecar;
 use tokio_util::sync::CancellationToken;
 
 use self::flags::{Checked, Flags};
-use crate::{output, shutdown};
+use crate::{allocator, output, shutdown};
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
@@ -23,17 +23,18 @@ pub(crate) enum Command {
 
 pub(crate) async fn run(Command::Sidecar(flags): Command) -> Result<()> {
     let Checked { address, listening, settings } = flags.check()?;
+    allocator::return_memory_at_once();
     let stop = shutdown::requested()?;
     let (metrics, discovery) = (Metrics::default(), Discovery::new(cuebook_sidecar::SERVICES).await);
     let draining = CancellationToken::new();
     let sidecar = Sidecar::start(settings, &mut metrics.write(), draining.clone())?;
     listening.start_monitor(metrics.clone(), discovery.readiness()).await?;
 
-    let front =
-        Front::new(sidecar.routes().merge(discovery.routes()), listening.max_in_flight, &mut metrics.write());
+    let routes = sidecar.routes().merge(discovery.routes());
+    let front = Front::new(routes, listening.admission, &mut metrics.write());
     let (listener, url) = address.bind(listening.scheme()).await?;
     let listener = listener.with_tls(listening.tls.clone());
-    let server = tokio::spawn(cuebook_server::serve(listener, front, draining.clone().cancelled_owned()));
+    let server = front.serve(listener, draining.clone());
 
     let result = tokio::select! {
         result = announce(&sidecar, &discovery, &url) => result,

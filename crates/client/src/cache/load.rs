@@ -68,7 +68,10 @@ impl State {
 
     /// Keeps what a load brought, if it is still good, and wakes its readers.
     pub(super) fn finish(&mut self, ticket: Ticket, fetched: Result<Reply, Failure>) {
-        self.edit(&ticket.key.target.name, |slot| slot.loads.retain(|load| load.id != ticket.id));
+        self.edit(&ticket.key.target.name, |slot| {
+            slot.loads.retain(|load| load.id != ticket.id);
+            slot.loads.shrink_to_fit();
+        });
         let loaded = match fetched {
             _ if ticket.epoch != self.epoch => Loaded::Outdated,
             Ok(reply) => match self.accept(&reply, ticket.min_revision) {

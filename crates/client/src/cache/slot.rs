@@ -151,6 +151,8 @@ impl Slot {
                 pinned: false,
                 used: AtomicBool::new(false),
             };
+            // Most names have one or two, and a vector would make room for four.
+            self.entries.reserve_exact(1);
             self.entries.insert(index, entry);
             index
         });

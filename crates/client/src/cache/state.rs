@@ -51,7 +51,7 @@ impl Preload {
 }
 
 pub(super) struct State {
-    pub(super) slots: HashMap<PromptName, Slot>,
+    pub(super) slots: HashMap<PromptName, Slot, foldhash::fast::RandomState>,
     /// Where the versions that are held can be found by id.
     pub(super) ids: HashMap<Uuid, Target>,
     pub(super) weight: usize,
@@ -88,7 +88,7 @@ pub(super) struct State {
 impl State {
     pub(super) fn new(capacity: usize, preload: Preload) -> Self {
         Self {
-            slots: HashMap::new(),
+            slots: HashMap::default(),
             ids: HashMap::new(),
             weight: 0,
             capacity,
@@ -208,5 +208,5 @@ pub(super) fn answer(reply: &Reply, position: Position, stale: bool) -> Result<A
 
 /// The subject's arm, if an experiment is running on the label that gave `own`.
 pub(super) fn assign(own: &Answer, subject: Option<&str>) -> Option<cuebook_core::routing::Assignment> {
-    own.prompt.routing.as_ref()?.assign(subject?, Utc::now())
+    subject.and_then(|subject| own.prompt.routing.as_ref()?.assign(subject, Utc::now()))
 }

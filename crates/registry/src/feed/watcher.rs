@@ -75,7 +75,6 @@ struct Watcher {
     registry: Registry,
     caller: Caller,
     filter: NameFilter,
-
     bell: watch::Receiver<()>,
     /// Everything up to here is sent or in `ready`. It is ahead of the replica after a failover.
     cursor: Position,

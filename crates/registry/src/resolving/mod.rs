@@ -30,7 +30,8 @@ impl Registry {
         options: ReadOptions<'_>,
     ) -> Result<Answer> {
         // The slow paths are boxed to keep the future of a cache hit small.
-        if caller.organization().head().revision < options.min_revision {
+        if options.min_revision > Revision(0) && caller.organization().head().revision < options.min_revision
+        {
             Box::pin(self.reach(caller, options.min_revision)).await?;
         }
         let target = match reference {

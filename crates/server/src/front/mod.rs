@@ -1,85 +1,71 @@
 //! What every request passes on its way in and out: the overload limit, its deadline, its span and the metrics.
 
+mod body;
+mod meters;
+mod routes;
 mod span;
 
-use std::collections::HashMap;
 use std::convert::Infallible;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
-use axum::Router;
 use axum::body::Body;
 use axum::response::{IntoResponse, Response};
 use cuebook_core::{Error, ErrorKind};
 use cuebook_proto::status::to_status;
 use futures_util::future::BoxFuture;
 use http::header::{CONTENT_TYPE, RETRY_AFTER};
-use http::{HeaderMap, Request, StatusCode};
+use http::{HeaderMap, HeaderName, Request, StatusCode};
 use hyper::body::Incoming;
-use prometheus_client::metrics::counter::Counter;
-use prometheus_client::metrics::family::Family;
-use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
-use tokio::sync::Semaphore;
+use tokio::task::JoinHandle;
+use tokio::time::timeout;
+use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 use tower::Service;
 use tracing::Instrument;
 
+use self::meters::Meters;
+pub use self::routes::Routes;
+use crate::Listener;
+
+const GRPC_TIMEOUT: HeaderName = HeaderName::from_static("grpc-timeout");
+
+/// How much a listener takes on.
+#[derive(Debug, Clone, Copy)]
+pub struct Admission {
+    /// Past this many requests, more are refused at once. An open stream does not count.
+    pub max_in_flight: usize,
+    /// How long a request's body may take to arrive.
+    pub body_timeout: Duration,
+}
+
 /// The routes of a listener, behind what they all share. Clones share it.
 #[derive(Clone)]
-pub struct Front {
-    router: Router,
-    shared: Arc<Shared>,
-}
+pub struct Front(Arc<Shared>);
 
 struct Shared {
-    in_flight: Semaphore,
-    requests: Family<[(&'static str, String); 2], Counter>,
-    /// By path. Only known paths get labels of their own, so that callers can't make new series.
-    rpcs: HashMap<String, Rpc>,
-    other_grpc: Rpc,
-    http: Rpc,
+    routes: Routes,
+    admission: Admission,
+    in_flight: AtomicUsize,
+    meters: Meters,
 }
-
-struct Rpc {
-    name: String,
-    latency: OnceLock<Histogram>,
-    latencies: Latencies,
-    succeeded: OnceLock<Counter>,
-}
-
-type Latencies = Family<[(&'static str, String); 1], Histogram, fn() -> Histogram>;
 
 impl Front {
-    /// Past `max_in_flight` requests, more are refused at once. An open stream does not count.
-    pub fn new(router: Router, max_in_flight: usize, metrics: &mut Registry) -> Self {
-        let latencies =
-            Latencies::new_with_constructor(|| Histogram::new(exponential_buckets(0.0001, 4.0, 9)));
-        let rpc = |name: String| Rpc {
-            name,
-            latency: OnceLock::new(),
-            latencies: latencies.clone(),
-            succeeded: OnceLock::new(),
-        };
-        let names = cuebook_proto::services().flat_map(|(service, methods)| {
-            methods.into_iter().map(move |method| (format!("/{service}/{method}"), method))
-        });
-        let shared = Shared {
-            in_flight: Semaphore::new(max_in_flight),
-            requests: Family::default(),
-            rpcs: names.map(|(path, method)| (path, rpc(method))).collect(),
-            other_grpc: rpc("other".into()),
-            http: rpc("http".into()),
-        };
-        metrics.register(
-            "cuebook_requests",
-            "Requests by RPC and by gRPC code or HTTP status",
-            shared.requests.clone(),
-        );
-        metrics.register("cuebook_request_duration_seconds", "Time until a reply began, by RPC", latencies);
-        // This turns each handler into its route now, which axum would otherwise do for every request.
-        Self { router: router.with_state(()), shared: Arc::new(shared) }
+    pub fn new(routes: Routes, admission: Admission, metrics: &mut Registry) -> Self {
+        Self(Arc::new(Shared {
+            routes,
+            admission,
+            in_flight: AtomicUsize::new(0),
+            meters: Meters::register(metrics),
+        }))
+    }
+
+    /// Serves until `stop`, then lets requests finish. End open streams first, or it waits for them.
+    pub fn serve(self, listener: Listener, stop: CancellationToken) -> JoinHandle<()> {
+        tokio::spawn(crate::serve(listener, self, stop.cancelled_owned()))
     }
 }
 
@@ -92,57 +78,62 @@ impl Service<Request<Incoming>> for Front {
         Poll::Ready(Ok(()))
     }
 
+    /// The request is handed on before the future is made, which keeps the future small.
     fn call(&mut self, request: Request<Incoming>) -> Self::Future {
-        let Self { mut router, shared } = self.clone();
+        let (started, Shared { routes, admission, meters, .. }) = (Instant::now(), &*self.0);
+        let rpc = meters.of_rpc(request.uri().path());
+        let is_grpc = rpc.is_some() || is_grpc(request.headers());
+        let span = span::open(&request, rpc.is_some());
+        let deadline = if is_grpc { deadline(request.headers()) } else { None };
+        let (place, ahead) = Place::take(self.0.clone());
+        let answer = (ahead < admission.max_in_flight).then(|| routes.call(request, admission.body_timeout));
         Box::pin(async move {
-            let started = Instant::now();
-            let known = shared.rpcs.get(request.uri().path());
-            let is_grpc = known.is_some()
-                || request
-                    .headers()
-                    .get(CONTENT_TYPE)
-                    .is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc"));
-            let rpc = known.unwrap_or(if is_grpc { &shared.other_grpc } else { &shared.http });
-
-            let span = span::open(&request, known.is_some());
-            let response = match (shared.in_flight.try_acquire(), deadline(request.headers())) {
-                (Err(_), _) => overloaded(is_grpc),
-                (Ok(_permit), None) => router.call(request).instrument(span.clone()).await?,
-                (Ok(_permit), Some(deadline)) => {
-                    match tokio::time::timeout(deadline, router.call(request).instrument(span.clone())).await
-                    {
-                        Ok(response) => response?,
-                        Err(_) => refusal(Error::new(
-                            ErrorKind::DeadlineExceeded,
-                            "DEADLINE_EXCEEDED",
-                            "the request's deadline passed",
-                        )),
-                    }
+            let mut response = match (answer.map(|answer| answer.instrument(span.clone())), deadline) {
+                (None, _) => overloaded(is_grpc),
+                (Some(answer), None) => answer.await,
+                (Some(answer), Some(deadline)) => {
+                    Box::pin(timeout(deadline, answer)).await.unwrap_or_else(|_| too_late())
                 }
             };
             // tonic puts a failure's status in the headers. A success has it in the trailers.
-            let failed = is_grpc && response.headers().contains_key("grpc-status");
-            let response = if failed { rename_size_refusal(response) } else { response };
-            span::close(span, &response);
-
-            rpc.latency
-                .get_or_init(|| rpc.latencies.get_or_create_owned(&[("rpc", rpc.name.clone())]))
-                .observe(started.elapsed().as_secs_f64());
-            let counter = |code: String| {
-                shared.requests.get_or_create_owned(&[("rpc", rpc.name.clone()), ("code", code)])
-            };
-            match response.headers().get("grpc-status") {
-                Some(code) => counter(format!("{:?}", Code::from_bytes(code.as_bytes()))).inc(),
-                None if response.status() != StatusCode::OK => {
-                    counter(response.status().as_str().into()).inc()
-                }
-                None => {
-                    rpc.succeeded.get_or_init(|| counter(if is_grpc { "Ok" } else { "200" }.into())).inc()
-                }
-            };
+            let mut code = None;
+            if is_grpc && response.headers().contains_key(Status::GRPC_STATUS) {
+                response = rename_size_refusal(response);
+                code =
+                    response.headers().get(Status::GRPC_STATUS).map(|code| Code::from_bytes(code.as_bytes()));
+            }
+            span::close(span, &response, code);
+            let meter = rpc.unwrap_or(if is_grpc { Meters::OTHER_GRPC } else { Meters::HTTP });
+            place.0.meters.record(meter, started.elapsed(), &response, code);
+            drop(place);
             Ok(response)
         })
     }
+}
+
+/// One of the requests in flight, until it is dropped.
+struct Place(Arc<Shared>);
+
+impl Place {
+    /// Also gives how many others there are.
+    fn take(shared: Arc<Shared>) -> (Self, usize) {
+        let ahead = shared.in_flight.fetch_add(1, Ordering::Relaxed);
+        (Self(shared), ahead)
+    }
+}
+
+impl Drop for Place {
+    fn drop(&mut self) {
+        self.0.in_flight.fetch_sub(1, Ordering::Relaxed);
+    }
+}
+
+pub fn is_grpc(headers: &HeaderMap) -> bool {
+    headers.get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc"))
+}
+
+fn too_late() -> Response {
+    refusal(Error::new(ErrorKind::DeadlineExceeded, "DEADLINE_EXCEEDED", "the request's deadline passed"))
 }
 
 fn refusal(error: Error) -> Response {
@@ -160,9 +151,9 @@ fn overloaded(is_grpc: bool) -> Response {
     (StatusCode::SERVICE_UNAVAILABLE, [(RETRY_AFTER, "1")], MESSAGE).into_response()
 }
 
-/// Reads `grpc-timeout`: at most eight digits and a unit.
+/// Reads `grpc-timeout`: a number and a unit.
 fn deadline(headers: &HeaderMap) -> Option<Duration> {
-    let text = headers.get("grpc-timeout")?.to_str().ok()?;
+    let text = headers.get(GRPC_TIMEOUT)?.to_str().ok()?;
     let (digits, unit) = text.split_at_checked(text.len().checked_sub(1)?)?;
     let unit = match unit {
         "H" => Duration::from_secs(3600),

@@ -28,12 +28,11 @@ pub(super) fn open<B>(request: &Request<B>, is_rpc: bool) -> Span {
     span
 }
 
-pub(super) fn close(span: Span, response: &Response) {
+pub(super) fn close(span: Span, response: &Response, code: Option<Code>) {
     if span.is_disabled() {
         return;
     }
     span.record("http.response.status_code", i64::from(response.status().as_u16()));
-    let code = response.headers().get("grpc-status").map(|code| Code::from_bytes(code.as_bytes()));
     span.record("rpc.grpc.status_code", code.map(|code| code as i64));
     if response.status().is_server_error()
         || matches!(code, Some(Code::Internal | Code::Unavailable | Code::DeadlineExceeded))

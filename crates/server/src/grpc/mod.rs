@@ -6,6 +6,7 @@ pub(crate) mod feed;
 pub(crate) mod resolver;
 
 use std::convert::Infallible;
+use std::sync::{Arc, LazyLock};
 
 use axum::Router;
 use axum::response::IntoResponse;
@@ -14,6 +15,7 @@ use cuebook_core::page::PageRequest;
 use cuebook_proto::status::to_status;
 use tonic::server::NamedService;
 use tonic::{Request, Response, Status};
+use tower::{Service, ServiceExt, service_fn};
 
 use crate::credentials;
 use crate::source::PromptSource;
@@ -21,19 +23,40 @@ use crate::source::PromptSource;
 /// What a handler returns.
 pub type Reply<T> = Result<Response<T>, Status>;
 
-/// Routes a generated server's RPCs to it.
-pub fn mount<S>(service: S) -> Router
-where
-    S: tower::Service<axum::extract::Request, Error = Infallible>
+/// A generated server.
+pub trait Server:
+    Service<axum::extract::Request, Response: IntoResponse, Error = Infallible, Future: Send>
+    + NamedService
+    + Clone
+    + Send
+    + Sync
+    + 'static
+{
+}
+
+impl<S> Server for S where
+    S: Service<axum::extract::Request, Response: IntoResponse, Error = Infallible, Future: Send>
         + NamedService
         + Clone
         + Send
         + Sync
-        + 'static,
-    S::Response: IntoResponse,
-    S::Future: Send,
+        + 'static
 {
-    Router::new().route_service(&format!("/{}/{{*method}}", S::NAME), service)
+}
+
+fn paths<S: Server>() -> String {
+    format!("/{}/{{*method}}", S::NAME)
+}
+
+/// Routes a server's RPCs to it.
+pub fn mount<S: Server>(server: S) -> Router {
+    Router::new().route_service(&paths::<S>(), server)
+}
+
+/// As [`mount`], for a server that is built at its first call.
+pub(crate) fn mount_lazily<S: Server>(build: impl FnOnce() -> S + Send + 'static) -> Router {
+    let server = Arc::new(LazyLock::new(build));
+    Router::new().route_service(&paths::<S>(), service_fn(move |request| S::clone(&server).oneshot(request)))
 }
 
 /// Authenticates a request by its headers.
@@ -59,15 +82,18 @@ pub(crate) fn page(size: i32, token: String) -> PageRequest {
     PageRequest { size, token }
 }
 
-/// Mounts a generated server with the limit on a request's size, and lets requests be gzipped.
+/// Gives a generated server the limit on a request's size, and lets requests be gzipped.
 #[macro_export]
-macro_rules! mount_limited {
+macro_rules! limited {
     ($server:expr, $limits:expr) => {{
         let limit = $limits.request_bytes;
-        $crate::grpc::mount(
-            $server
-                .max_decoding_message_size(limit)
-                .accept_compressed(tonic::codec::CompressionEncoding::Gzip),
-        )
+        $server.max_decoding_message_size(limit).accept_compressed(tonic::codec::CompressionEncoding::Gzip)
     }};
+}
+
+#[macro_export]
+macro_rules! mount_limited {
+    ($server:expr, $limits:expr) => {
+        $crate::grpc::mount($crate::limited!($server, $limits))
+    };
 }

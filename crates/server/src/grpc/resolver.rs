@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use axum::Router;
 use cuebook_core::answer::ReadOptions;
 use cuebook_core::feed::Revision;
 use cuebook_core::limits::{PAGE_BYTES, at_most};
@@ -16,14 +15,18 @@ use prost::Message;
 use tonic::Request;
 
 use super::{Reply, handle};
-use crate::mount_limited;
+use crate::limited;
 use crate::source::PromptSource;
 
-pub(crate) fn routes<S: PromptSource>(source: Arc<S>) -> Router {
-    mount_limited!(ResolverServiceServer::new(Resolver(source.clone())), source.limits())
+pub(crate) const PATHS: &str = "/cuebook.v1.ResolverService/";
+
+pub(crate) type Server<S> = ResolverServiceServer<Resolver<S>>;
+
+pub(crate) fn server<S: PromptSource>(source: Arc<S>) -> Server<S> {
+    limited!(ResolverServiceServer::new(Resolver(source.clone())), source.limits())
 }
 
-struct Resolver<S>(Arc<S>);
+pub(crate) struct Resolver<S>(Arc<S>);
 
 fn read_options(raw: bool, min_revision: i64, subject: &str) -> Result<ReadOptions<'_>> {
     let min_revision = Revision::parse("min_revision", min_revision)?;

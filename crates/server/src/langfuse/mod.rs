@@ -14,6 +14,7 @@ use axum::routing::{any, get, patch, post};
 use cuebook_registry::Registry;
 
 pub use self::error::{failure, method_not_allowed};
+pub(crate) use self::read::{is_read, read};
 use crate::source::PromptSource;
 
 const PROMPTS: &str = "/api/public/v2/prompts";

@@ -3,15 +3,17 @@
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
+use axum::response::{IntoResponse, Response};
 use cuebook_core::answer::ReadOptions;
 use cuebook_core::reference::Target;
 use cuebook_core::{Error, PromptName};
 use cuebook_proto::convert::{parse, required};
-use http::HeaderValue;
+use http::request::Parts;
+use http::{HeaderValue, Method};
 use serde::Deserialize;
 
 use super::error::Reply;
-use super::{request, row};
+use super::{PROMPTS, request, row};
 use crate::source::PromptSource;
 
 /// Marks an answer from a cache that is cut off from its source.
@@ -25,11 +27,24 @@ struct Query {
     resolve: Option<String>,
 }
 
-pub(super) async fn get<S: PromptSource>(State(source): State<Arc<S>>, request: Request) -> Reply {
-    let (request, _) = request.into_parts();
-    let caller = request::caller(&*source, &request).await?;
-    let name = request::name(request::tail(&request.uri))?;
-    answer(&*source, &caller, name, request::query(&request.uri)?).await
+/// Whether this is a GET of one prompt, for [`read`] to answer.
+pub(crate) fn is_read<B>(request: &http::Request<B>) -> bool {
+    let name = || request.uri().path().strip_prefix(PROMPTS)?.strip_prefix('/');
+    request.method() == Method::GET && name().is_some_and(|name| !name.is_empty())
+}
+
+pub(crate) async fn read<S: PromptSource>(source: Arc<S>, request: Parts) -> Response {
+    let source = &*source;
+    let reply = async {
+        let caller = request::caller(source, &request).await?;
+        let name = request::name(request::tail(&request.uri))?;
+        answer(source, &caller, name, request::query(&request.uri)?).await
+    };
+    reply.await.unwrap_or_else(IntoResponse::into_response)
+}
+
+pub(super) async fn get<S: PromptSource>(State(source): State<Arc<S>>, request: Parts) -> Response {
+    read(source, request).await
 }
 
 /// The first version of the API has the name in the query.

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use bytes::Bytes;
 use chrono::{DateTime, SecondsFormat, Utc};
 use cuebook_core::answer::Resolved;
@@ -76,7 +76,9 @@ pub(super) fn encode(resolved: &Resolved) -> Bytes {
 }
 
 pub(super) fn json_response(body: Bytes) -> Response {
-    ([(CONTENT_TYPE, HeaderValue::from_static("application/json"))], body).into_response()
+    let mut response = Response::new(body.into());
+    response.headers_mut().insert(CONTENT_TYPE, const { HeaderValue::from_static("application/json") });
+    response
 }
 
 struct Prompt<'a>(&'a Content);
