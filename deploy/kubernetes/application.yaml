@@ -9,6 +9,9 @@ spec:
   template:
     metadata:
       labels: *labels
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "9091"
     spec:
       enableServiceLinks: false
       securityContext:

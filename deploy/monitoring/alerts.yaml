@@ -8,6 +8,19 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} can't reach Postgres. It serves stale prompts and takes no writes."
+      # A replica that waits for its database at the start has no metrics yet.
+      - alert: CuebookHasNoReplica
+        expr: absent(cuebook_database_up)
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: No replica is up, or none has reached Postgres since it started.
+      - alert: CuebookIsOverloaded
+        expr: sum by (instance) (rate(cuebook_requests_total{code="ResourceExhausted",rpc!="RunPlayground"}[5m])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} keeps refusing requests or streams that are past its limits."
       - alert: CuebookFailingRequests
         expr: |
           sum(rate(cuebook_requests_total{code=~"Internal|Unavailable|5.."}[5m]))

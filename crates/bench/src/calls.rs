@@ -75,18 +75,19 @@ pub(crate) async fn recording(rig: &Rig) {
 }
 
 pub(crate) async fn comparing(rig: &Rig) {
-    let api = rig.server.api();
-    let mut prompts = [("large", 10_000_000, Samples::default()), ("small", 1_000_000, Samples::default())];
-    for (name, count, _) in &prompts {
-        three_versions(&api, name).await;
+    let small_rig = Rig::start().await;
+    let mut cases = [(rig, 10_000_000), (&small_rig, 1_000_000)]
+        .map(|(rig, count)| (rig.server.api(), count, Samples::default()));
+    for (api, count, _) in &cases {
+        three_versions(api, "p").await;
         // An hour short of the window, so that none has left it by the time it is read.
-        record(&api, name, 0..*count, TimeDelta::hours(719)).await;
+        record(api, "p", 0..*count, TimeDelta::hours(719)).await;
     }
-    rig.settle().await;
+    tokio::join!(rig.settle(), small_rig.settle());
     for _ in 0..21 {
-        for (name, count, samples) in &mut prompts {
+        for (api, count, samples) in &mut cases {
             let request =
-                v1::CompareVersionsRequest { name: (*name).into(), since_hours: 720, ..Default::default() };
+                v1::CompareVersionsRequest { name: "p".into(), since_hours: 720, ..Default::default() };
             let reply =
                 samples.time(ComparisonServiceClient::new(api.channel()).compare_versions(request)).await;
             let counted: i64 =
@@ -94,7 +95,7 @@ pub(crate) async fn comparing(rig: &Rig) {
             assert_eq!(counted as usize, *count);
         }
     }
-    let [large, small] = prompts.map(|(.., samples)| samples.median());
+    let [large, small] = cases.map(|(.., samples)| samples.median());
     absolute("CompareVersions over 30 days and 10 million calls", large, "ms", AtMost(50.0));
     ratio(
         "CompareVersions over 30 days and 10 million calls",

@@ -3,6 +3,8 @@
 use std::io::Read;
 use std::process::Command;
 
+use axum::http::HeaderValue;
+use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use bytes::Bytes;
 use cuebook_proto::encoded::{BatchReply, ResolveReply};
@@ -43,7 +45,11 @@ pub(crate) async fn serve_grpc() {
 
 pub(crate) async fn serve_http() {
     let (listener, reply) = listen().await;
-    let constant = axum::routing::get(async move || ([("content-type", "application/json")], reply));
+    let constant = axum::routing::get(async move || {
+        let mut response = axum::response::Response::new(axum::body::Body::from(reply));
+        response.headers_mut().insert(CONTENT_TYPE, const { HeaderValue::from_static("application/json") });
+        response
+    });
     let router = axum::Router::new().route("/api/public/v2/prompts/{*name}", constant).with_state(());
     cuebook_server::serve(listener, router, std::future::pending()).await;
 }

@@ -43,18 +43,20 @@ impl<'a> Load<'a> {
 
     /// Gives the server's CPU time per request, in microseconds.
     async fn run(&self, duration: Duration) -> f64 {
-        let (cpu, end, count) = (self.node.cpu(), Instant::now() + duration, Arc::new(AtomicUsize::new(0)));
-        let mut streams = tokio::task::JoinSet::new();
-        for request in self.connections.iter().cycle().take(CONNECTIONS * STREAMS).cloned() {
-            let count = count.clone();
-            streams.spawn(async move {
-                while Instant::now() < end {
-                    request(count.fetch_add(1, Ordering::Relaxed) % NAMES).await;
-                }
-            });
-        }
-        streams.join_all().await;
-        self.node.cpu().saturating_sub(cpu).as_secs_f64() * 1e6 / count.load(Ordering::Relaxed) as f64
+        let (end, count) = (Instant::now() + duration, Arc::new(AtomicUsize::new(0)));
+        let load = async {
+            let mut streams = tokio::task::JoinSet::new();
+            for request in self.connections.iter().cycle().take(CONNECTIONS * STREAMS).cloned() {
+                let count = count.clone();
+                streams.spawn(async move {
+                    while Instant::now() < end {
+                        request(count.fetch_add(1, Ordering::Relaxed) % NAMES).await;
+                    }
+                });
+            }
+            streams.join_all().await;
+        };
+        self.node.cpu_during(load).await.as_secs_f64() * 1e6 / count.load(Ordering::Relaxed) as f64
     }
 }
 

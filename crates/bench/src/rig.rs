@@ -1,6 +1,8 @@
 //! A durable Postgres with one replica on it, the prompts to fill it with, and what `/proc` says of a process.
 
+use std::collections::HashMap;
 use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use cuebook_localdb::{Cluster, Options};
@@ -28,12 +30,21 @@ impl Node {
         Api::new(&self.url, BOOTSTRAP_KEY)
     }
 
-    /// User and system time so far, over the threads that are alive. None that serves a read ever ends.
-    pub(crate) fn cpu(&self) -> Duration {
-        let threads = std::fs::read_dir(format!("/proc/{}/task", self.process.id())).unwrap();
-        let stats =
-            threads.filter_map(|thread| std::fs::read_to_string(thread.ok()?.path().join("schedstat")).ok());
-        Duration::from_nanos(stats.map(|stat| stat.split(' ').next().unwrap().parse::<u64>().unwrap()).sum())
+    /// The user and system time that it takes while `work` runs.
+    pub(crate) async fn cpu_during(&self, work: impl Future<Output = ()>) -> Duration {
+        let before = self.nanos_by_thread();
+        work.await;
+        let taken = |(thread, nanos): (PathBuf, u64)| nanos - before.get(&thread).unwrap_or(&0);
+        Duration::from_nanos(self.nanos_by_thread().into_iter().map(taken).sum())
+    }
+
+    /// The whole process's figure is only in hundredths of a second.
+    fn nanos_by_thread(&self) -> HashMap<PathBuf, u64> {
+        let nanos = |thread: &Path| {
+            std::fs::read_to_string(thread.join("schedstat")).ok()?.split(' ').next()?.parse().ok()
+        };
+        let threads = std::fs::read_dir(format!("/proc/{}/task", self.process.id())).unwrap().flatten();
+        threads.filter_map(|thread| Some((thread.path(), nanos(&thread.path())?))).collect()
     }
 
     pub(crate) fn resident_kb(&self) -> f64 {

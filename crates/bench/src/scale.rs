@@ -1,4 +1,6 @@
 //! Whether writes and lists slow down as the data grows.
+//!
+//! A small case has a database of its own, or it would share the large one's indexes.
 
 use cuebook_proto::v1;
 use cuebook_tests::Api;
@@ -14,27 +16,27 @@ fn numbered(count: usize, text: &str) -> impl Iterator<Item = (String, String)> 
 }
 
 pub(crate) async fn long_history(rig: &Rig) {
-    let (api, text) = (rig.server.api(), padded("", PROMPT_BYTES));
+    let small_rig = Rig::start().await;
+    let (api, small, text) = (rig.server.api(), small_rig.server.api(), padded("", PROMPT_BYTES));
     for _ in 0..10_000 {
         api.create("long", &text, &["production"]).await;
     }
     for _ in 0..10 {
         for n in 0..REPEATS {
-            api.create(&format!("short/{n}"), &text, &["production"]).await;
+            small.create(&format!("short/{n}"), &text, &["production"]).await;
         }
     }
-    rig.settle().await;
+    tokio::join!(rig.settle(), small_rig.settle());
     let (mut long, mut short) = (Samples::default(), Samples::default());
     for n in 0..REPEATS {
         let saved = long.time(api.create("long", &text, &["production"])).await;
         assert_eq!(saved.prompt.unwrap().version as usize, 10_001 + n);
-        short.time(api.create(&format!("short/{n}"), &text, &["production"])).await;
+        short.time(small.create(&format!("short/{n}"), &text, &["production"])).await;
     }
     ratio("CreateVersion at 10,000 versions", long.median(), ("at 10", short.median()), "ms", AtMost(1.5));
 }
 
 pub(crate) async fn many_prompts(rig: &Rig) {
-    // The small one has a database of its own, or it would share the large one's indexes.
     let small_rig = Rig::start().await;
     let (large, small, text) = (rig.server.api(), small_rig.server.api(), padded("", PROMPT_BYTES));
     save_all(&small, numbered(1000, &text)).await;

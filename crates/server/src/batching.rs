@@ -21,20 +21,27 @@ const SMALL_BYTES: usize = 1024;
 /// Past this, what is held back is written before more is taken.
 const BATCH_BYTES: usize = 32 * 1024;
 
-/// Runs one connection's streams, each of which holds a clone.
+/// Runs one connection's streams, and counts them.
 #[derive(Clone, Default)]
-pub(crate) struct Streams(Arc<()>);
+pub(crate) struct Streams(Arc<Count>);
+
+/// Each open stream holds a clone of what is inside.
+type Count = Arc<()>;
 
 impl Streams {
-    /// The connection itself holds a few clones.
+    fn open(&self) -> Count {
+        Count::clone(&self.0)
+    }
+
     fn are_many(&self) -> bool {
-        Arc::strong_count(&self.0) >= 8
+        const MANY: usize = 3;
+        Arc::strong_count(&*self.0) > MANY
     }
 }
 
 impl<F: Future<Output = ()> + Send + 'static> Executor<F> for Streams {
     fn execute(&self, stream: F) {
-        let open = self.clone();
+        let open = self.open();
         tokio::spawn(async move {
             stream.await;
             drop(open);
@@ -160,7 +167,7 @@ mod tests {
     async fn writes_are_held_until_the_turn_ends_only_while_there_are_many_streams() {
         for (open, expected) in [(1, Some(1)), (20, None)] {
             let ((near, mut far), streams) = (duplex(64), Streams::default());
-            let (_open, (mut socket, driver)) = (vec![streams.clone(); open], Socket::pair(near));
+            let (_open, (mut socket, driver)) = (vec![streams.open(); open], Socket::pair(near));
             let connection = async {
                 socket.write_all(b"x").await?;
                 socket.flush().await?;
@@ -175,7 +182,7 @@ mod tests {
     #[tokio::test]
     async fn every_byte_reaches_a_slow_reader_in_order() {
         let ((near, mut far), streams) = (duplex(1000), Streams::default());
-        let (_open, (mut socket, driver)) = (vec![streams.clone(); 20], Socket::pair(near));
+        let (_open, (mut socket, driver)) = (vec![streams.open(); 20], Socket::pair(near));
         let sizes = [[SMALL_BYTES; 100].as_slice(), &[1, 20_000, 5, 100_000, 7]].concat();
         let writes = Vec::from_iter((0..).zip(sizes).map(|(byte, size)| vec![byte; size]));
         let connection = async {

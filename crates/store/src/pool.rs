@@ -254,8 +254,10 @@ impl Transaction {
         self.commit_after(async { Ok(()) }).await
     }
 
-    /// Commits in the same round trip as `last`, which must be one statement. If that fails, nothing is committed.
+    /// Commits in the same round trip as `last`, which must be one statement. If Postgres refuses that, nothing is
+    /// committed; if no answer comes, it may have been.
     pub(crate) async fn commit_after<T>(&self, last: impl Future<Output = Result<T>>) -> Result<()> {
+        // Its early return keeps the COMMIT from following a statement that could not be sent.
         try_join(last, self.0.batch("COMMIT")).await?;
         self.0.in_transaction.store(false, Ordering::Relaxed);
         Ok(())

@@ -4,7 +4,7 @@ pub(crate) mod overload;
 mod postgres_tls;
 mod telemetry;
 
-use cuebook_tests::{BOOTSTRAP_KEY, Database, Port, Postgres, Process, Server, run, tools};
+use cuebook_tests::{BOOTSTRAP_KEY, Database, Port, Postgres, Process, Server, eventually, run, tools};
 use futures_util::future::join_all;
 use serde_json::json;
 
@@ -77,6 +77,8 @@ async fn start_up_reports_every_wrong_setting_and_no_secret() {
         ("CUEBOOK_BOOTSTRAP_KEY", "hunter2"),
         ("CUEBOOK_LISTEN", "50051"),
         ("CUEBOOK_POOL_SIZE", "0"),
+        ("CUEBOOK_LOG", "a=b=c"),
+        ("CUEBOOK_LOG_FORMAT", "logfmt"),
         ("CUEBOOK_KEY_GRACE", "soon"),
         ("CUEBOOK_MAX_TEMPLATE_BYTES", "1GiB"),
     ];
@@ -152,4 +154,26 @@ async fn a_backup_made_and_restored_as_documented_serves_all_that_it_had() {
     assert_eq!(restored.cli().ok(&["export"]).await, server.cli().ok(&["export"]).await);
     assert_eq!(restored.api().ok("ListCalls", json!({"name": "p"})).await["calls"][0]["call"]["id"], "c");
     assert_eq!(restored.api().create("p", "next", &[]).await.revision, 2);
+}
+
+#[tokio::test]
+async fn after_sigterm_a_replica_is_unready_but_serves_through_its_delay() {
+    let server = Server::builder().env("CUEBOOK_SHUTDOWN_DELAY", "5m").env("CUEBOOK_LOG_FORMAT", "json");
+    let mut server = server.env("CUEBOOK_METRICS_LISTEN", "127.0.0.1:0").start().await;
+    let api = server.api();
+    api.create("p", "text", &["production"]).await;
+    let _watcher = api.watch(None).await;
+    api.resolve("missing").await.unwrap_err();
+
+    server.process().signal(rustix::process::Signal::TERM);
+    let ready = format!("{}/readyz", monitor_url(server.process()).await);
+    eventually("it is unready", async || reqwest::get(&ready).await.unwrap().status() == 503).await;
+    assert_eq!(api.at(&server.url()).text("p").await, "text");
+    for code in ["Ok", "NotFound"] {
+        let series = format!(r#"cuebook_requests_total{{rpc="Resolve",code="{code}"}}"#);
+        assert_eq!(metric(&mut server, &series).await, 1.0);
+    }
+    assert_eq!(metric(&mut server, "cuebook_watchers").await, 1.0);
+    let logs: Vec<serde_json::Value> = server.logs().lines().map(|line| line.parse().unwrap()).collect();
+    assert!(logs[0]["message"].as_str().unwrap().contains("bootstrap key"), "{logs:?}");
 }

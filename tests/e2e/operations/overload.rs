@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use cuebook_proto::v1;
-use cuebook_tests::{Server, eventually, reason, within_deadline};
+use cuebook_tests::{BOOTSTRAP_KEY, Server, eventually, reason, within_deadline};
 use futures_util::future::join_all;
 use serde_json::json;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -51,15 +51,59 @@ async fn requests_past_the_limit_in_flight_are_refused_while_the_others_wait() {
     api.ok("ListPrompts", json!({})).await;
 }
 
+/// Starts an RPC by hand, so that no client library adds to it or gives up on it.
+async fn begin(server: &Server, rpc: &str, headers: &str, body: &[u8]) -> TcpStream {
+    let mut socket = TcpStream::connect(server.address()).await.unwrap();
+    let head =
+        format!("POST /cuebook.v1.{rpc} HTTP/1.1\r\nhost: x\r\nconnection: close\r\n{headers}\r\n\r\n");
+    // The server may refuse it, and hang up, before all of it is sent.
+    let _ = socket.write_all(&[head.as_bytes(), body].concat()).await;
+    socket
+}
+
+async fn rest_of(mut socket: TcpStream) -> String {
+    let mut reply = String::new();
+    within_deadline("the server answers", socket.read_to_string(&mut reply)).await.unwrap();
+    reply
+}
+
+#[tokio::test]
+async fn the_server_itself_ends_a_read_at_its_deadline() {
+    let server = Server::start().await;
+    let _blockade = Blockade::of(&server, "prompts").await;
+    let headers = format!("authorization: Bearer {BOOTSTRAP_KEY}\r\ngrpc-timeout: 200m\r\ncontent-length: 5");
+    let reply = rest_of(begin(&server, "AuthoringService/ListPrompts", &headers, &[0; 5]).await).await;
+    assert!(reply.contains("grpc-status: 4\r\n"), "{reply}");
+}
+
+#[tokio::test]
+async fn large_bodies_that_are_still_arriving_share_bounded_room_and_leave_reads_alone() {
+    let server = Server::builder().env("CUEBOOK_BODY_TIMEOUT", "1h").start().await;
+    let api = server.api();
+    api.create("p", "text", &["production"]).await;
+    // Each is the start of a message of 4 MiB.
+    let (start, mut stalled) = ([&[0, 0, 0x40, 0, 0][..], &vec![0; 3 << 20]].concat(), Vec::new());
+    let large = json!({"ref": {"name": "p"}, "variables": {"x": "v".repeat((4 << 20) - 100)}});
+    let is_refused = async || {
+        api.call("Compile", large.clone()).await.is_err_and(|status| reason(&status) == "OVERLOADED")
+    };
+    eventually("there is no room left", async || {
+        for _ in 0..15 {
+            stalled.push(begin(&server, "ResolverService/Resolve", "content-length: 4194309", &start).await);
+        }
+        is_refused().await
+    })
+    .await;
+    assert_eq!(api.text("p").await, "text");
+    drop(stalled);
+    eventually("the room is given back", async || api.call("Compile", large.clone()).await.is_ok()).await;
+}
+
 #[tokio::test]
 async fn a_request_whose_body_stalls_gives_its_place_up_although_it_has_no_key() {
     let server =
         Server::builder().env("CUEBOOK_MAX_IN_FLIGHT", 1).env("CUEBOOK_BODY_TIMEOUT", "500ms").start().await;
-    let mut stalled = TcpStream::connect(server.address()).await.unwrap();
-    let head = "POST /cuebook.v1.ResolverService/Resolve HTTP/1.1\r\nhost: x\r\ncontent-length: 9\r\n\r\n\0";
-    stalled.write_all(head.as_bytes()).await.unwrap();
-    let mut reply = String::new();
-    within_deadline("the server gives up", stalled.read_to_string(&mut reply)).await.unwrap();
+    let reply = rest_of(begin(&server, "ResolverService/Resolve", "content-length: 9", &[0]).await).await;
     assert!(reply.contains("grpc-status: 4\r\n") && reply.contains("500ms"), "{reply}");
     server.api().ok("ListPrompts", json!({})).await;
 }

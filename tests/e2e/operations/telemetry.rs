@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use cuebook_proto::v1;
-use cuebook_tests::{BOOTSTRAP_KEY, Proxy, RedisNode, Server, Sidecar, eventually, short, tools};
+use cuebook_tests::{BOOTSTRAP_KEY, Database, Proxy, RedisNode, Server, Sidecar, eventually, short, tools};
 use opentelemetry_proto::tonic::collector::trace::v1::trace_service_server::{
     TraceService, TraceServiceServer,
 };
@@ -58,7 +58,7 @@ impl TraceService for Collector {
 async fn a_callers_trace_goes_on_through_redis_and_postgres_and_nothing_secret_is_traced_or_logged() {
     let redis = RedisNode::start().await;
     for protocol in ["grpc", "http/protobuf"] {
-        let collector = Collector::default();
+        let (collector, database) = (Collector::default(), Database::new().await);
         let settings = [
             ("OTEL_EXPORTER_OTLP_ENDPOINT", collector.listen().await),
             ("OTEL_EXPORTER_OTLP_PROTOCOL", protocol.into()),
@@ -66,14 +66,18 @@ async fn a_callers_trace_goes_on_through_redis_and_postgres_and_nothing_secret_i
             ("CUEBOOK_REDIS_URL", redis.url()),
             ("CUEBOOK_REDIS_TIMEOUT", "10s".into()),
             ("CUEBOOK_LOG", "trace".into()),
+            ("CUEBOOK_METRICS_LISTEN", "127.0.0.1:0".into()),
+            ("CUEBOOK_DATABASE_URL", format!("{}?password=hunter2", database.url())),
         ];
-        let server = settings
+        let mut server = settings
             .into_iter()
-            .fold(Server::builder(), |server, (name, value)| server.env(name, value))
+            .fold(Server::builder().database(&database), |server, (name, value)| server.env(name, value))
             .start()
             .await;
         eventually("Redis is in use", async || server.logs().contains("Redis is in use")).await;
         server.api().create("p", TEXT, &["production"]).await;
+        server.api().try_create("p", &format!("{TEXT}\0"), &[]).await.unwrap_err();
+        server.api().with_key("a-wrong-key").resolve("p").await.unwrap_err();
 
         let mut request = Request::new(v1::ResolveRequest { r#ref: short("p"), ..Default::default() });
         let parent = format!("00-{}-{}-01", "ab".repeat(16), "cd".repeat(8));
@@ -90,8 +94,11 @@ async fn a_callers_trace_goes_on_through_redis_and_postgres_and_nothing_secret_i
         for name in ["redis.get", "postgres"] {
             assert_eq!(traced(name).unwrap().parent_span_id, root.span_id);
         }
-        let told = format!("{:?} {}", collector.0.lock(), server.logs());
-        assert!(!told.contains(TEXT) && !told.contains(BOOTSTRAP_KEY));
+        let metrics = metrics_of(server.process()).await;
+        let told = format!("{:?} {} {metrics}", collector.0.lock(), server.logs());
+        for secret in [TEXT, BOOTSTRAP_KEY, "a-wrong-key", "hunter2"] {
+            assert!(!told.contains(secret), "{secret}");
+        }
     }
 }
 

@@ -52,7 +52,9 @@ pub(crate) struct Dev {
 
 impl Dev {
     pub(crate) async fn run(self) -> Result<()> {
-        self.logging.init("warn")?;
+        let mut problems = serve::Problems::default();
+        self.logging.init("warn", &mut problems);
+        problems.finish(Some(()))?;
         let mut stop = std::pin::pin!(shutdown::requested()?);
         let default_path = || Some(discovery::user_folder("XDG_DATA_HOME", ".local/share")?.join("dev"));
         let path = self.data_dir.or_else(default_path).context("HOME is not set: give --data-dir")?;

@@ -2,7 +2,6 @@
 
 pub(crate) mod traces;
 
-use anyhow::Result;
 use clap::{Args, ValueEnum};
 use tracing::Level;
 use tracing_subscriber::filter::{FilterExt, filter_fn};
@@ -10,17 +9,17 @@ use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, Layer, Registry};
 
-use crate::exit::Exit;
+use crate::serve::{Problems, given};
 
 #[derive(Args, Clone)]
 pub(crate) struct Logging {
     /// What to log: a level such as `debug`, or directives such as `warn,cuebook_registry=debug`
     #[arg(long, env = "CUEBOOK_LOG", value_name = "FILTER", help_heading = "Logs")]
     log: Option<String>,
-    /// How to write each log line
+    /// How to write each log line: text or json
     #[arg(long, env = "CUEBOOK_LOG_FORMAT", value_name = "FORMAT", default_value = "text")]
     #[arg(help_heading = "Logs")]
-    log_format: LogFormat,
+    log_format: String,
 }
 
 #[derive(ValueEnum, Clone, Copy)]
@@ -31,14 +30,19 @@ enum LogFormat {
 
 impl Logging {
     /// Starts logging and tracing. Logs are at the level `default` unless the user chose another.
-    pub(crate) fn init(&self, default: &str) -> Result<()> {
-        Ok(tracing_subscriber::registry().with(self.layer(default)?).with(traces::layer()?).try_init()?)
+    pub(crate) fn init(&self, default: &str, problems: &mut Problems) {
+        let (logs, traces) = (self.layer(default, problems), problems.check("OTEL_*", traces::layer()));
+        tracing_subscriber::registry().with(logs).with(traces.flatten()).init();
     }
 
-    fn layer(&self, default: &str) -> Result<Box<dyn Layer<Registry> + Send + Sync>> {
-        let directives = self.log.as_deref().filter(|log| !log.is_empty()).unwrap_or(default);
-        let filter = EnvFilter::try_new(directives)
-            .map_err(|error| Exit::Invalid.because(format!("CUEBOOK_LOG is not a filter: {error}")))?;
+    fn layer(
+        &self,
+        default: &str,
+        problems: &mut Problems,
+    ) -> Option<Box<dyn Layer<Registry> + Send + Sync>> {
+        let filter = problems.check("CUEBOOK_LOG", EnvFilter::try_new(given(&self.log).unwrap_or(default)));
+        let format = LogFormat::from_str(&self.log_format, true).map_err(|_| "must be text or json");
+        let (format, filter) = problems.check("CUEBOOK_LOG_FORMAT", format).zip(filter)?;
         // Below that, libraries log queries' parameters and requests' headers, which hold prompts and keys.
         let is_safe = filter_fn(|metadata| {
             metadata.target().starts_with("cuebook") || *metadata.level() <= Level::WARN
@@ -48,7 +52,7 @@ impl Logging {
         let in_colour = anstream::AutoStream::choice(&std::io::stderr()) != anstream::ColorChoice::Never;
         // Reporting a failed write would panic once standard error is closed.
         let layer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).log_internal_errors(false);
-        Ok(match self.log_format {
+        Some(match format {
             LogFormat::Text => layer.with_ansi(in_colour).with_filter(filter).boxed(),
             LogFormat::Json => layer.json().flatten_event(true).with_filter(filter).boxed(),
         })
@@ -64,7 +68,8 @@ mod tests {
 
     #[test]
     fn spans_below_the_log_level_are_skipped_at_their_call_sites() {
-        let logs = Logging { log: None, log_format: LogFormat::Text }.layer("info").unwrap();
+        let logs =
+            Logging { log: None, log_format: "text".into() }.layer("info", &mut Problems::default()).unwrap();
         let no_traces = None::<tracing_subscriber::layer::Identity>;
         let subscriber = tracing_subscriber::registry().with(logs).with(no_traces);
         assert_eq!(subscriber.max_level_hint(), Some(LevelFilter::INFO));

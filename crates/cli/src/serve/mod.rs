@@ -15,7 +15,7 @@ use cuebook_registry::operator::check_bootstrap_key;
 
 use self::database::DatabaseUrl;
 pub(crate) use self::listening::{Listening, ListeningFlags};
-pub(crate) use self::problems::Problems;
+pub(crate) use self::problems::{Problems, given};
 pub(crate) use self::replica::{Running, start};
 pub(crate) use self::settings::{LimitFlags, Settings};
 use crate::logging::Logging;
@@ -58,7 +58,7 @@ pub(crate) async fn run(command: Command) -> Result<()> {
 
 async fn run_replica(serve: Serve) -> Result<()> {
     let mut problems = Problems::default();
-    problems.check("CUEBOOK_LOG", serve.logging.init("info,deadpool=error"));
+    serve.logging.init("info,deadpool=error", &mut problems);
     let database = serve.database.check(&mut problems);
     let key = problems.secret("CUEBOOK_BOOTSTRAP_KEY", &serve.bootstrap_key, &serve.bootstrap_key_file);
     problems.check("CUEBOOK_BOOTSTRAP_KEY", key.as_deref().map(check_bootstrap_key).transpose());

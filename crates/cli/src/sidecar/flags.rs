@@ -65,7 +65,7 @@ impl Flags {
     /// Starts logging, and reports every wrong setting at once.
     pub(super) fn check(&self) -> Result<Checked> {
         let mut problems = Problems::default();
-        problems.check("CUEBOOK_LOG", self.logging.init("info"));
+        self.logging.init("info", &mut problems);
         let address = Address::parse(&self.listen, &mut problems);
         if self.allow_unauthenticated && address.as_ref().is_some_and(|address| !address.is_local()) {
             problems

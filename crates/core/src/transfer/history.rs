@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::content::{MessageContent, PromptType};
+use crate::contract::Demonstrations;
 use crate::definition::Definition;
 use crate::prompt::{Prompt, PromptVersion, Scope};
 use crate::text::quote;
@@ -122,31 +123,32 @@ impl PromptRecord {
 }
 
 impl VersionRecord {
-    /// At least the bytes that this takes in a message, and enough that a stream which keeps to its limit
-    /// on bytes also keeps to that on fields.
+    /// At least the bytes that this takes in a message.
     pub fn size(&self) -> usize {
-        const FIXED: usize = 1024;
-        const PER_PIECE: usize = 320;
+        const FIXED: usize = 256;
+        const PER_MESSAGE: usize = 32;
         const PER_LABEL: usize = 40;
+        let texts = [&self.author, &self.on_behalf_of, &self.commit_message];
+        FIXED
+            + self.definition.size()
+            + PER_MESSAGE * self.definition.content.items().len()
+            + PER_LABEL * self.labels.len()
+            + texts.into_iter().flatten().map(String::len).sum::<usize>()
+    }
+
+    /// Its size, and so much more that a stream which is cut by this also keeps to its limit on fields.
+    pub(super) fn weight(&self) -> usize {
+        const FIXED: usize = 768;
+        const PER_PIECE: usize = 320;
         let Definition { content, contract, .. } = &self.definition;
         let parts = content.messages().map(|message| match &message.content {
             MessageContent::Parts(parts) => parts.len(),
             _ => 0,
         });
-        let cells = contract.demonstrations.rows.iter().map(|row| 1 + row.cells.len());
-        let lists = [
-            content.items().len(),
-            contract.inputs.len(),
-            contract.outputs.len(),
-            contract.demonstrations.columns.len(),
-        ];
-        let pieces: usize = parts.chain(cells).chain(lists).sum();
-        let texts = [&self.author, &self.on_behalf_of, &self.commit_message];
-        FIXED
-            + self.definition.size()
-            + PER_PIECE * pieces
-            + PER_LABEL * self.labels.len()
-            + texts.into_iter().flatten().map(String::len).sum::<usize>()
+        let Demonstrations { columns, rows, .. } = &contract.demonstrations;
+        let lists = [content.items().len(), contract.inputs.len(), contract.outputs.len(), columns.len()];
+        let pieces: usize = parts.chain(rows.iter().map(|row| 1 + row.cells.len())).chain(lists).sum();
+        self.size() + FIXED + PER_PIECE * pieces
     }
 
     pub fn is_live(&self) -> bool {

@@ -16,11 +16,11 @@ pub fn in_messages(history: History) -> Vec<History> {
     let mut pieces: Vec<History> = Vec::new();
     let mut bytes = 0;
     for version in history.versions {
-        bytes += version.size();
+        bytes += version.weight();
         match pieces.last_mut() {
             Some(piece) if bytes <= MESSAGE_BYTES => piece.versions.push(version),
             _ => {
-                bytes = version.size();
+                bytes = version.weight();
                 pieces.push(History { prompt: history.prompt.clone(), versions: vec![version] });
             }
         }
@@ -60,7 +60,7 @@ fn split(histories: Vec<History>, most_items: usize, most_bytes: usize) -> Vec<V
     let mut streams: Vec<Vec<History>> = vec![Vec::new()];
     let (mut items, mut bytes, mut previous) = (0, 0, None);
     for (_, (prompt, version)) in ordered {
-        let size = prompts[prompt].size() + version.size();
+        let size = prompts[prompt].size() + version.weight();
         if items > 0 && (items == most_items || bytes + size > most_bytes) {
             streams.push(Vec::new());
             (items, bytes, previous) = (0, 0, None);
@@ -89,6 +89,7 @@ fn depths(children: &[Vec<usize>]) -> Vec<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::content::{ChatItem, Content, Message, MessageContent, Part};
 
     fn history(name: &str, texts: &[&str]) -> History {
         let times = r#""created_at":"2025-01-01T00:00:00Z","updated_at":"2025-01-01T00:00:00Z""#;
@@ -124,6 +125,19 @@ mod tests {
         let pieces = in_messages(whole.clone());
         assert_eq!(pieces.iter().map(|piece| piece.versions.len()).collect::<Vec<_>>(), [2, 2, 1]);
         assert!(History::joined(pieces).unwrap() == [whole]);
+    }
+
+    #[test]
+    fn a_version_of_many_small_parts_fits_a_message_but_few_of_them_share_a_stream() {
+        let mut whole = history("a", &[""; 20]);
+        let parts = MessageContent::Parts(vec![Part::Text("x".into()); 20_000]);
+        let chat = vec![ChatItem::Message(Message { content: parts, ..Message::new("user", "") })];
+        whole
+            .versions
+            .iter_mut()
+            .for_each(|version| version.definition.content = Content::Chat(chat.clone()));
+        assert!(whole.versions[0].size() < MESSAGE_BYTES);
+        assert_eq!(in_streams(vec![whole]).len(), 2);
     }
 
     #[test]

@@ -27,6 +27,7 @@ use tonic::{Code, Status};
 use tower::Service;
 use tracing::Instrument;
 
+pub(crate) use self::body::bound_met;
 use self::meters::Meters;
 pub use self::routes::Routes;
 use crate::Listener;
@@ -140,13 +141,14 @@ fn refusal(error: Error) -> Response {
     to_status(error).into_http::<Body>()
 }
 
+fn overload(message: &str) -> Error {
+    Error::new(ErrorKind::ResourceExhausted, "OVERLOADED", message).with_retry_after(Duration::from_secs(1))
+}
+
 fn overloaded(is_grpc: bool) -> Response {
     const MESSAGE: &str = "this server has too many requests in flight; try again";
     if is_grpc {
-        return refusal(
-            Error::new(ErrorKind::ResourceExhausted, "OVERLOADED", MESSAGE)
-                .with_retry_after(Duration::from_secs(1)),
-        );
+        return refusal(overload(MESSAGE));
     }
     (StatusCode::SERVICE_UNAVAILABLE, [(RETRY_AFTER, "1")], MESSAGE).into_response()
 }

@@ -12,7 +12,7 @@ use http::Request;
 use hyper::body::Incoming;
 use tower::Service;
 
-use super::body::Timely;
+use super::body::Bounded;
 use crate::grpc::{feed, resolver};
 use crate::langfuse;
 use crate::source::PromptSource;
@@ -28,7 +28,7 @@ type Handler<B, T> = Box<dyn Fn(Request<B>) -> BoxFuture<'static, T> + Send + Sy
 
 /// The routes of a listener. Reads of prompts skip the router, which would take longer than finding their answer.
 pub struct Routes {
-    resolver: Handler<Timely, Result<http::Response<tonic::body::Body>, Infallible>>,
+    resolver: Handler<Bounded, Result<http::Response<tonic::body::Body>, Infallible>>,
     langfuse_read: Handler<Incoming, Response>,
     router: Router,
 }
@@ -59,14 +59,14 @@ impl Routes {
     ) -> impl Future<Output = Response> + use<> {
         let path = request.uri().path();
         if path.starts_with(resolver::PATHS) {
-            let request = request.map(|body| Timely::new(body, Some(body_timeout)));
+            let request = request.map(|body| Bounded::new(body, Some(body_timeout)));
             return Either::Left((self.resolver)(request).map(IntoResponse::into_response));
         }
         if langfuse::is_read(&request) {
             return Either::Right((self.langfuse_read)(request));
         }
         let is_stream = CLIENT_STREAMS.iter().any(|stream| path.starts_with(stream));
-        let request = request.map(|body| Timely::new(body, (!is_stream).then_some(body_timeout)));
+        let request = request.map(|body| Bounded::new(body, (!is_stream).then_some(body_timeout)));
         Either::Right(self.router.clone().call(request).map(IntoResponse::into_response).boxed())
     }
 }

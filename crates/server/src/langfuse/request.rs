@@ -17,6 +17,7 @@ use serde_json::value::RawValue;
 
 use super::PROMPTS;
 use crate::credentials;
+use crate::front::bound_met;
 use crate::source::PromptSource;
 
 pub(super) async fn caller<S: PromptSource>(source: &S, request: &Parts) -> Result<S::Caller> {
@@ -55,7 +56,8 @@ pub(super) async fn read(body: Body, limits: &Limits) -> Result<Bytes> {
         if error.is::<LengthLimitError>() {
             Error::invalid("body", format!("is larger than the limit of {limit} bytes"))
         } else {
-            Error::invalid("body", format!("could not be read: {error}"))
+            bound_met(&*error)
+                .unwrap_or_else(|| Error::invalid("body", format!("could not be read: {error}")))
         }
     })
 }

@@ -19,6 +19,7 @@ use serde_json::json;
 
 use super::{json, protobuf, record};
 use crate::credentials;
+use crate::front::bound_met;
 use crate::source::PromptSource;
 
 const PROTOBUF: &str = "application/x-protobuf";
@@ -65,7 +66,7 @@ async fn read(headers: &HeaderMap, body: Body, limit: usize) -> Result<Bytes> {
     let body = match Limited::new(body, limit).collect().await {
         Ok(body) => body.to_bytes(),
         Err(error) if error.is::<LengthLimitError>() => return Err(too_large()),
-        Err(error) => return Err(malformed(error)),
+        Err(error) => return Err(bound_met(&*error).unwrap_or_else(|| malformed(error))),
     };
     match header(headers, CONTENT_ENCODING).as_str() {
         "" | "identity" => Ok(body),
@@ -97,7 +98,9 @@ fn failure(error: Error, is_json: bool) -> Response {
         (ErrorKind::InvalidArgument, _) => (StatusCode::BAD_REQUEST, None),
         (ErrorKind::Unauthenticated, _) => (StatusCode::UNAUTHORIZED, Some([(WWW_AUTHENTICATE, "Bearer")])),
         (ErrorKind::NotFound, _) => (StatusCode::NOT_FOUND, None),
-        (ErrorKind::Unavailable, _) => (StatusCode::SERVICE_UNAVAILABLE, Some([(RETRY_AFTER, "1")])),
+        (ErrorKind::Unavailable | ErrorKind::ResourceExhausted | ErrorKind::DeadlineExceeded, _) => {
+            (StatusCode::SERVICE_UNAVAILABLE, Some([(RETRY_AFTER, "1")]))
+        }
         _ => (StatusCode::INTERNAL_SERVER_ERROR, None),
     };
     let reason = json!({"@type": "type.googleapis.com/google.rpc.ErrorInfo", "reason": error.reason()});
