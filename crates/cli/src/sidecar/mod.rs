@@ -23,7 +23,6 @@ pub(crate) enum Command {
 
 pub(crate) async fn run(Command::Sidecar(flags): Command) -> Result<()> {
     let Checked { address, listening, settings } = flags.check()?;
-    allocator::return_memory_at_once();
     let stop = shutdown::requested()?;
     let (metrics, discovery) = (Metrics::default(), Discovery::new(cuebook_sidecar::SERVICES).await);
     let draining = CancellationToken::new();
@@ -51,7 +50,7 @@ pub(crate) async fn run(Command::Sidecar(flags): Command) -> Result<()> {
 
 /// Says that the sidecar is up, and from then on whether it is ready.
 async fn announce(sidecar: &Sidecar, discovery: &Discovery, url: &str) -> Result<()> {
-    sidecar.settle().await;
+    allocator::frugally(sidecar.settle()).await;
     let mut ready = sidecar.is_ready();
     discovery.set_ready(ready).await;
     output::line(format_args!("listening on {url}"))?;
