@@ -1,6 +1,6 @@
 //! DiffVersions and `cuebook diff`.
 
-use cuebook_core::diff::{Change, Diff};
+use cuebook_core::diff::{Diff, DiffChange};
 use cuebook_proto::v1;
 use cuebook_proto::v1::comparison_service_client::ComparisonServiceClient;
 use cuebook_tests::{Api, Server, short};
@@ -15,7 +15,7 @@ async fn diff(api: &Api, request: v1::DiffVersionsRequest) -> Result<Diff, Statu
     Ok(reply.into_inner().diff.unwrap().into())
 }
 
-fn lines(diff: &Diff, change: Change) -> Vec<String> {
+fn lines(diff: &Diff, change: DiffChange) -> Vec<String> {
     let all = diff.sections.iter().flat_map(|section| &section.hunks).flat_map(|hunk| &hunk.lines);
     all.filter(|line| line.change() == change).map(|line| line.text()).collect()
 }
@@ -32,13 +32,13 @@ async fn a_composed_diff_shows_what_changed_in_an_included_prompt_and_a_raw_one_
     let reader = api.new_key("reader", v1::Role::Reader).await;
 
     let composed = diff(&reader, request("greet@1", "greet@latest")).await.unwrap();
-    assert_eq!(lines(&composed, Change::Removed), ["Be kind."]);
-    assert_eq!(lines(&composed, Change::Added), ["Be brief."]);
-    assert_eq!(lines(&composed, Change::Unchanged), ["Hi."]);
+    assert_eq!(lines(&composed, DiffChange::Removed), ["Be kind."]);
+    assert_eq!(lines(&composed, DiffChange::Added), ["Be brief."]);
+    assert_eq!(lines(&composed, DiffChange::Unchanged), ["Hi."]);
 
     let raw = v1::DiffVersionsRequest { raw: true, context_lines: Some(0), ..request("greet@1", "greet@2") };
     let raw = diff(&reader, raw).await.unwrap();
-    assert_eq!((lines(&raw, Change::Added), lines(&raw, Change::Unchanged)), (vec![tag(2)], vec![]));
+    assert_eq!((lines(&raw, DiffChange::Added), lines(&raw, DiffChange::Unchanged)), (vec![tag(2)], vec![]));
 }
 
 #[tokio::test]
@@ -69,7 +69,7 @@ async fn the_diff_of_two_unlike_templates_of_the_largest_size_reaches_a_stock_cl
     }
     let diff = diff(&api, request("large@1", "large@2")).await.unwrap();
     assert!(diff.truncated && diff.lines_added >= 95_000 && diff.lines_removed >= 95_000);
-    assert_eq!(lines(&diff, Change::Removed)[0], "old 000000");
+    assert_eq!(lines(&diff, DiffChange::Removed)[0], "old 000000");
 }
 
 #[tokio::test]

@@ -10,7 +10,7 @@ use cuebook_proto::convert::parse;
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use crate::Client;
-use crate::cache::{Key, Link};
+use crate::cache::{FeedState, Key};
 use crate::upstream::{Settings, Upstream};
 
 /// Sets up a [`Client`]. Made by [`Client::builder`] or [`Builder::from_env`].
@@ -106,7 +106,9 @@ impl Builder {
         let targets = self.targets()?;
         let client = self.connect_lazy()?;
         let cache = client.cache();
-        cache.until_health(|health| !matches!(health.link, Link::Connecting | Link::CatchingUp)).await;
+        cache
+            .until_health(|health| !matches!(health.feed, FeedState::Connecting | FeedState::CatchingUp))
+            .await;
         if let Some(error) = client.status().error {
             return Err(error);
         }

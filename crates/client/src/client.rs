@@ -7,7 +7,7 @@ use cuebook_core::{Error, Result};
 use tokio_util::sync::{CancellationToken, DropGuard};
 use uuid::Uuid;
 
-use crate::cache::{Cache, Image, Link, Preload};
+use crate::cache::{Cache, FeedState, Image, Preload};
 use crate::recorder::{Record, Recorder};
 use crate::upstream::Upstream;
 use crate::{Builder, Call, Changes, Get};
@@ -117,9 +117,9 @@ impl Client {
         let health = self.cache.health();
         let (pending_records, dropped_records) = self.recorder.counts();
         Status {
-            in_touch: health.link == Link::Live,
-            error: match health.link {
-                Link::Down(error) | Link::Refused(error) => Some(error),
+            in_touch: health.feed == FeedState::Live,
+            error: match health.feed {
+                FeedState::Down(error) | FeedState::Refused(error) => Some(error),
                 _ => None,
             },
             revision: health.revision.0,

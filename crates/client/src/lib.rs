@@ -58,6 +58,6 @@ pub use self::prompt::Prompt;
 /// What the sidecar and the command line are built on. It is no part of the API, and may change.
 #[doc(hidden)]
 pub mod engine {
-    pub use crate::cache::{Cache, Health, Image, Kept, Key, Link, Preload, Watcher};
+    pub use crate::cache::{Cache, FeedState, Health, Image, Kept, Key, Preload, Watcher};
     pub use crate::upstream::{Credentials, Settings, Upstream, normalize};
 }

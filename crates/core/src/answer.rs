@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::compile::{Arguments, Compiled, Plan};
+use crate::compile::{Arguments, Compiled, Compiler};
 use crate::compose::Graph;
 use crate::feed::{Position, Revision};
 use crate::prompt::PromptVersion;
@@ -39,12 +39,12 @@ pub struct Prepared {
     resolved: Resolved,
     protobuf: OnceLock<Bytes>,
     json: OnceLock<Bytes>,
-    plan: OnceLock<Plan>,
+    compiler: OnceLock<Compiler>,
 }
 
 impl Prepared {
     pub fn new(resolved: Resolved) -> Self {
-        Self { resolved, protobuf: OnceLock::new(), json: OnceLock::new(), plan: OnceLock::new() }
+        Self { resolved, protobuf: OnceLock::new(), json: OnceLock::new(), compiler: OnceLock::new() }
     }
 
     /// The gRPC form, which `encode` makes on first use.
@@ -59,16 +59,16 @@ impl Prepared {
 
     /// Fills the placeholders and variables.
     pub fn compile(&self, arguments: &Arguments, limits: &Limits) -> Result<Compiled> {
-        self.plan().compile(&self.version.definition, arguments, limits)
+        self.compiler().compile(&self.version.definition, arguments, limits)
     }
 
     /// The `response_format` that the outputs make, as JSON text.
     pub fn response_format(&self) -> Option<&str> {
-        self.plan().response_format()
+        self.compiler().response_format()
     }
 
-    fn plan(&self) -> &Plan {
-        self.plan.get_or_init(|| Plan::of(&self.version.definition))
+    fn compiler(&self) -> &Compiler {
+        self.compiler.get_or_init(|| Compiler::of(&self.version.definition))
     }
 
     /// The memory to budget for this, once it holds every form.

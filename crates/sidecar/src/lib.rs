@@ -15,7 +15,7 @@ use std::sync::Arc;
 use axum::Router;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
-use cuebook_client::engine::{Cache, Health, Link, Upstream};
+use cuebook_client::engine::{Cache, FeedState, Health, Upstream};
 pub use cuebook_client::engine::{Preload, Settings as UpstreamSettings};
 use cuebook_core::{Error, Limits, Result};
 use cuebook_server::Routes;
@@ -87,7 +87,9 @@ impl Sidecar {
     /// Waits until the project's prompts are loaded and on disk, or the registry has failed to answer.
     pub async fn settle(&self) {
         self.cache
-            .until_health(|health| health.warm || matches!(health.link, Link::Down(_) | Link::Refused(_)))
+            .until_health(|health| {
+                health.warm || matches!(health.feed, FeedState::Down(_) | FeedState::Refused(_))
+            })
             .await;
         self.keeper.save(&self.cache).await;
     }
@@ -103,7 +105,8 @@ impl Sidecar {
     }
 
     fn has_prompts(&self, health: &Health) -> bool {
-        !matches!(health.link, Link::Connecting | Link::Refused(_)) && (self.restored || health.warm)
+        !matches!(health.feed, FeedState::Connecting | FeedState::Refused(_))
+            && (self.restored || health.warm)
     }
 
     /// Stops following the registry, and writes the last changes to disk.

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Instant;
 
-use cuebook_client::engine::{Cache, Link};
+use cuebook_client::engine::{Cache, FeedState};
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::DescriptorEncoder;
 use prometheus_client::metrics::MetricType;
@@ -45,11 +45,15 @@ impl Collector for Standing {
         let health = self.cache.health();
         let silence = health.heard_at.unwrap_or(self.started).elapsed();
         let gauges = [
-            ("in_touch", "1 while the feed is open and has caught up", f64::from(health.link == Link::Live)),
+            (
+                "in_touch",
+                "1 while the feed is open and has caught up",
+                f64::from(health.feed == FeedState::Live),
+            ),
             (
                 "key_refused",
                 "1 while the registry refuses the key",
-                f64::from(matches!(health.link, Link::Refused(_))),
+                f64::from(matches!(health.feed, FeedState::Refused(_))),
             ),
             ("revision", "How far the feed has been followed", health.revision.0 as f64),
             (

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cuebook_client::engine::{Link, Watcher};
+use cuebook_client::engine::{FeedState, Watcher};
 use cuebook_core::answer::{Answer, ReadOptions};
 use cuebook_core::feed::{ChangeFilter, Event, FeedMessage, WatchOptions};
 use cuebook_core::page::{Page, PageRequest};
@@ -59,7 +59,8 @@ impl PromptSource for Sidecar {
     }
 
     async fn watch(&self, (): (), options: WatchOptions) -> Result<BoxStream<'static, Result<FeedMessage>>> {
-        let settled = self.cache.until_health(|health| matches!(health.link, Link::Live | Link::Refused(_)));
+        let settled =
+            self.cache.until_health(|health| matches!(health.feed, FeedState::Live | FeedState::Refused(_)));
         if timeout(WATCH_PATIENCE, settled).await.is_err() {
             return Err(Error::unavailable("UNREACHABLE", "the sidecar is out of touch with the registry"));
         }

@@ -15,7 +15,7 @@ mod tls;
 
 pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
-type Link = tokio_postgres::Connection<Socket, <MakeRustlsConnect as MakeTlsConnect<Socket>>::Stream>;
+type Wire = tokio_postgres::Connection<Socket, <MakeRustlsConnect as MakeTlsConnect<Socket>>::Stream>;
 
 /// A parsed database URL. It holds the password, so it has no `Debug`.
 #[derive(Clone)]
@@ -50,7 +50,7 @@ impl Database {
     }
 
     /// Opens a connection outside any pool. The errors are for the operator, and say what Postgres said.
-    pub(crate) async fn connect(&self) -> Result<(Client, Link)> {
+    pub(crate) async fn connect(&self) -> Result<(Client, Wire)> {
         let waiting = |cause: String| Error::unavailable("DATABASE_UNAVAILABLE", cause);
         match tokio::time::timeout(2 * CONNECT_TIMEOUT, self.config.connect(self.tls.clone())).await {
             Ok(Ok(connected)) => Ok(connected),

@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Utc};
 use cuebook_core::Result;
-use cuebook_core::calls::Link;
+use cuebook_core::calls::Attribution;
 use cuebook_core::reference::Target;
 
 use crate::rows::{RowExt, selector_params, texts};
@@ -10,10 +10,10 @@ use crate::{Store, Tenant};
 
 /// What a target has meant, each from a time on, in order.
 #[derive(Debug, Default)]
-pub struct Timeline(Vec<(DateTime<Utc>, Option<Link>)>);
+pub struct Timeline(Vec<(DateTime<Utc>, Option<Attribution>)>);
 
 impl Timeline {
-    pub fn at(&self, time: DateTime<Utc>) -> Option<Link> {
+    pub fn at(&self, time: DateTime<Utc>) -> Option<Attribution> {
         self.0[..self.0.partition_point(|&(from, _)| from <= time)].last()?.1
     }
 }
@@ -58,7 +58,7 @@ impl Store {
             .query(&sql, &[&tenant.organization, &tenant.project, &names, &labels, &numbers, &since])
             .await?
         {
-            let meant = Link {
+            let meant = Attribution {
                 version_id: row.get("version_id"),
                 prompt_id: row.get("prompt_id"),
                 number: row.number("number")?,

@@ -2,7 +2,7 @@
 
 use anstyle::{AnsiColor, Style};
 use anyhow::Result;
-use cuebook_core::diff::{Change, Diff, Hunk, Line, Section};
+use cuebook_core::diff::{Diff, DiffChange, Hunk, Line, Section};
 
 use crate::output;
 
@@ -27,8 +27,8 @@ pub(crate) fn print_diff(diff: &Diff) -> Result<()> {
 
 fn print_section(section: &Section) -> Result<()> {
     let change = match section.change {
-        Change::Added => ": added",
-        Change::Removed => ": removed",
+        DiffChange::Added => ": added",
+        DiffChange::Removed => ": removed",
         _ => "",
     };
     output::styled(&[(Style::new().bold(), &output::safe_line(&section.title)), (Style::new(), change)])?;
@@ -49,8 +49,8 @@ fn place(hunk: &Hunk) -> Option<String> {
 
 fn print_line(line: &Line) -> Result<()> {
     let (sign, style) = match line.change() {
-        Change::Added => ("+ ", AnsiColor::Green.on_default()),
-        Change::Removed => ("- ", AnsiColor::Red.on_default()),
+        DiffChange::Added => ("+ ", AnsiColor::Green.on_default()),
+        DiffChange::Removed => ("- ", AnsiColor::Red.on_default()),
         _ => ("  ", Style::new()),
     };
     let mut pieces = vec![(style, sign)];

@@ -11,7 +11,7 @@ use uuid::Uuid;
 
 use super::log::Log;
 use super::slot::{Entry, Key};
-use super::state::{Link, State};
+use super::state::{FeedState, State};
 use crate::upstream::Batch;
 
 /// The labels that some version gained, by revision and name. These moved; they were not removed.
@@ -53,7 +53,7 @@ impl State {
         self.heard_at = Some(Instant::now());
         self.beats += 1;
         if position.revision >= head {
-            self.link = Link::Live;
+            self.feed = FeedState::Live;
         }
     }
 
@@ -124,7 +124,7 @@ impl State {
     /// A new stream has opened. Its first message follows.
     pub(super) fn reconnect(&mut self) {
         self.epoch += 1;
-        self.link = Link::CatchingUp;
+        self.feed = FeedState::CatchingUp;
         let cursor = self.cursor;
         self.revise(|entry| {
             entry.failure = None;
@@ -136,11 +136,11 @@ impl State {
     }
 
     pub(super) fn refuse(&mut self, error: Error) {
-        if !matches!(self.link, Link::Refused(_)) {
+        if !matches!(self.feed, FeedState::Refused(_)) {
             self.flush();
             self.cursor = None;
         }
-        self.link = Link::Refused(error);
+        self.feed = FeedState::Refused(error);
     }
 
     /// Forgets every answer and every revision, but not which entries are in use.

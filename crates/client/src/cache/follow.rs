@@ -9,7 +9,7 @@ use cuebook_core::{Error, Result};
 use tokio::time::{Instant, sleep};
 
 use super::Cache;
-use super::state::Link;
+use super::state::FeedState;
 use crate::backoff::Backoff;
 use crate::upstream::is_outage;
 
@@ -72,21 +72,21 @@ async fn follow(cache: &Cache, opened: &mut Option<Instant>) -> Result<Infallibl
 }
 
 fn lose(cache: &Cache, error: Error, tried_all: bool) {
-    cache.update(|state| match &state.link {
-        link if !is_outage(&error) => {
-            if !matches!(link, Link::Refused(_)) {
+    cache.update(|state| match &state.feed {
+        feed if !is_outage(&error) => {
+            if !matches!(feed, FeedState::Refused(_)) {
                 tracing::error!(%error, "the registry refuses this key; dropping every prompt");
             }
             state.refuse(error);
         }
         // Only the registry can lift a refusal.
-        Link::Refused(_) => {}
-        Link::Connecting if !tried_all => {}
-        link => {
-            if !matches!(link, Link::Down(_)) {
+        FeedState::Refused(_) => {}
+        FeedState::Connecting if !tried_all => {}
+        feed => {
+            if !matches!(feed, FeedState::Down(_)) {
                 tracing::warn!(%error, "out of touch with the registry; answers are marked stale");
             }
-            state.link = Link::Down(error);
+            state.feed = FeedState::Down(error);
         }
     });
 }

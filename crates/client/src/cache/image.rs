@@ -9,7 +9,7 @@ use cuebook_core::feed::Position;
 use super::events::key;
 use super::log::Log;
 use super::slot::{Key, Reply};
-use super::state::{Link, State};
+use super::state::{FeedState, State};
 
 /// The prompts together with the cursor that they belong to.
 #[derive(Debug, Clone, Default)]
@@ -43,7 +43,7 @@ impl State {
 
     pub(super) fn restore(&mut self, image: Image) {
         if let Some(error) = image.refusal {
-            self.link = Link::Refused(error);
+            self.feed = FeedState::Refused(error);
             return;
         }
         self.cursor = image.cursor;

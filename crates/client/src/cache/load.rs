@@ -7,7 +7,7 @@ use cuebook_core::{Error, Result, Selector};
 use tokio::sync::watch;
 
 use super::slot::{Failure, Key, Reply};
-use super::state::{Link, State, answer};
+use super::state::{FeedState, State, answer};
 use crate::upstream::is_outage;
 
 /// How a load ended.
@@ -106,7 +106,7 @@ impl State {
         });
         // A void reply is not kept, but it is still right for readers who came before the event.
         let position = if void || reply.stale { reply.position } else { self.true_at(&reply) };
-        let answered = answer(&reply, position, reply.stale || self.link != Link::Live);
+        let answered = answer(&reply, position, reply.stale || self.feed != FeedState::Live);
         if !void {
             self.store(key, reply);
         }

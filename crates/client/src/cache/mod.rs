@@ -33,7 +33,7 @@ use self::lock::Lock;
 pub use self::slot::Key;
 pub(crate) use self::slot::{Pick, Reply};
 use self::state::State;
-pub use self::state::{Link, Preload};
+pub use self::state::{FeedState, Preload};
 pub use self::watcher::Watcher;
 use crate::upstream::Upstream;
 
@@ -51,7 +51,7 @@ pub struct Cache {
 /// How the cache is doing.
 #[derive(Debug, Clone)]
 pub struct Health {
-    pub link: Link,
+    pub feed: FeedState,
     /// All that should be preloaded has been, once.
     pub warm: bool,
     /// How far the cache has followed the feed.
@@ -159,7 +159,7 @@ impl Cache {
     /// Changes the state, and wakes whoever waits on it.
     fn update(&self, change: impl FnOnce(&mut State)) {
         let mut state = self.state.write();
-        let standing = |state: &State| (state.beats, std::mem::discriminant(&state.link));
+        let standing = |state: &State| (state.beats, std::mem::discriminant(&state.feed));
         let before = standing(&state);
         change(&mut state);
         let for_watchers = standing(&state) != before;
@@ -174,7 +174,7 @@ impl Cache {
 impl State {
     fn health(&self) -> Health {
         Health {
-            link: self.link.clone(),
+            feed: self.feed.clone(),
             warm: self.warm,
             revision: self.cursor.unwrap_or_default().revision,
             head: self.head,

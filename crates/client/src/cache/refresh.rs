@@ -12,7 +12,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 use super::Cache;
 use super::load::Loaded;
 use super::slot::Key;
-use super::state::{Link, State};
+use super::state::{FeedState, State};
 use crate::backoff::Backoff;
 
 const AT_ONCE: usize = 16;
@@ -50,16 +50,16 @@ impl State {
     }
 
     fn has_just_preloaded(&self) -> bool {
-        let listed = self.link == Link::Live && !self.must_list && !self.listing;
+        let listed = self.feed == FeedState::Live && !self.must_list && !self.listing;
         // A prompt that keeps failing must not hold back all the others.
         !self.warm && listed && self.wanted.iter().all(|key| self.has_failed(key))
     }
 
     fn take_wanted(&mut self, loading: usize, retry: bool) -> Vec<Key> {
-        let room = match self.link {
-            Link::Live | Link::CatchingUp => AT_ONCE,
+        let room = match self.feed {
+            FeedState::Live | FeedState::CatchingUp => AT_ONCE,
             // One load at a time finds out whether reads work while the feed does not.
-            Link::Down(_) if retry => 1,
+            FeedState::Down(_) if retry => 1,
             _ => 0,
         };
         let is_due = |key: &&Key| retry || !self.has_failed(key);
@@ -99,7 +99,7 @@ async fn refresh(cache: &Arc<Cache>, key: Key) -> bool {
 pub(super) async fn preload(cache: Arc<Cache>) {
     let mut backoff = Backoff::default();
     loop {
-        cache.until(|state| state.must_list && state.link == Link::Live).await;
+        cache.until(|state| state.must_list && state.feed == FeedState::Live).await;
         cache.update(|state| (state.must_list, state.listing) = (false, true));
         let listed = list(&cache).await;
         cache.update(|state| (state.must_list, state.listing) = (state.must_list || listed.is_err(), false));

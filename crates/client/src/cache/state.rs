@@ -15,7 +15,7 @@ use super::slot::{Entry, Key, Pick, Reply, Slot};
 
 /// How the cache stands with the registry's feed.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Link {
+pub enum FeedState {
     /// The first attempt has not ended yet.
     Connecting,
     /// The feed is open, but has changes left to send.
@@ -57,7 +57,7 @@ pub(super) struct State {
     pub(super) weight: usize,
     pub(super) capacity: usize,
 
-    pub(super) link: Link,
+    pub(super) feed: FeedState,
     /// Every event up to here has been applied.
     pub(super) cursor: Option<Position>,
     /// The latest position of any reply. It may be ahead of the cursor.
@@ -92,7 +92,7 @@ impl State {
             ids: HashMap::new(),
             weight: 0,
             capacity,
-            link: Link::Connecting,
+            feed: FeedState::Connecting,
             cursor: None,
             furthest: None,
             head: Revision::default(),
@@ -149,7 +149,7 @@ impl State {
 
     /// A restored image is old. It is not served before the registry has had a chance to update it.
     pub(super) fn once_tried(&self) -> Option<&Self> {
-        (!matches!(self.link, Link::Connecting)).then_some(self)
+        (!matches!(self.feed, FeedState::Connecting)).then_some(self)
     }
 
     /// Answers from memory, if the answer and the subject's arm are both current.
@@ -159,7 +159,7 @@ impl State {
             let entry = slot.get(pick, options.raw)?;
             entry.touch();
             let (reply, position) = self.current(slot, entry, options.min_revision)?;
-            Some(answer(reply, position, !matches!(self.link, Link::Live)))
+            Some(answer(reply, position, !matches!(self.feed, FeedState::Live)))
         };
         let own = read(pick)?;
         match own.as_ref().ok().and_then(|own| assign(own, options.subject)) {
@@ -192,8 +192,8 @@ impl State {
     }
 
     pub(super) fn check_access(&self) -> Result<()> {
-        match &self.link {
-            Link::Refused(error) => Err(error.clone()),
+        match &self.feed {
+            FeedState::Refused(error) => Err(error.clone()),
             _ => Ok(()),
         }
     }

@@ -2,7 +2,7 @@
 
 use askama::Template;
 use cuebook_core::calls::{
-    CallFilter, Change, Changes, ComparisonQuery, RecordedCall, VersionHeading, VersionRow,
+    CallFilter, ComparisonQuery, Delta, Deltas, RecordedCall, VersionHeading, VersionRow,
 };
 use cuebook_core::experiment::Metric;
 use cuebook_core::stats::Test;
@@ -89,7 +89,7 @@ pub(crate) async fn show(viewer: Viewer, query: Fields) -> Reply {
 
 fn cells(row: &VersionRow) -> [Cell; 7] {
     let totals = &row.whole.totals;
-    let cell = |metric, value, detail: String, pick: fn(&Changes) -> Option<Change>| Cell {
+    let cell = |metric, value, detail: String, pick: fn(&Deltas) -> Option<Delta>| Cell {
         value: measured(metric, value),
         detail: if value.is_some() { detail } else { String::new() },
         delta: row.changes.as_ref().and_then(pick).map(|change| Delta::new(metric, &change)),
@@ -119,7 +119,7 @@ fn cells(row: &VersionRow) -> [Cell; 7] {
 }
 
 impl Delta {
-    pub(super) fn new(metric: Metric, change: &Change) -> Self {
+    pub(super) fn new(metric: Metric, change: &Delta) -> Self {
         let sign = if change.absolute < 0.0 { '−' } else { '+' };
         let size = change
             .relative

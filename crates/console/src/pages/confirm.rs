@@ -31,7 +31,7 @@ enum Action {
     Stop(Box<Experiment>, Option<VersionNumber>),
 }
 
-struct Change<'a> {
+struct PendingWrite<'a> {
     viewer: &'a Viewer,
     name: PromptName,
     action: Action,
@@ -63,11 +63,11 @@ struct Words {
 }
 
 pub(crate) async fn show(viewer: Viewer, query: Fields) -> Reply {
-    render(&Change::read(&viewer, &query).await?.preview(&query).await?)
+    render(&PendingWrite::read(&viewer, &query).await?.preview(&query).await?)
 }
 
 pub(crate) async fn commit(viewer: Viewer, query: Fields, Posted(form): Posted) -> Reply {
-    let change = Change::read(&viewer, &query).await?;
+    let change = PendingWrite::read(&viewer, &query).await?;
     let precondition = Precondition { etag: form.given("etag").map(Into::into), expected_version: None };
     let error = match change.make(WriteOptions { precondition, ..change.options(false) }).await {
         Ok((_, next)) => return Ok(next.redirect()),
@@ -84,7 +84,7 @@ pub(crate) async fn commit(viewer: Viewer, query: Fields, Posted(form): Posted) 
     Ok((status_of(&error), render(&page)?).into_response())
 }
 
-impl<'a> Change<'a> {
+impl<'a> PendingWrite<'a> {
     async fn read(viewer: &'a Viewer, query: &Fields) -> Result<Self> {
         viewer.caller.require(Role::Writer)?;
         let mut name = query.required("name")?;

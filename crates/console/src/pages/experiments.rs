@@ -3,7 +3,7 @@
 use askama::Template;
 use chrono::{TimeDelta, Utc};
 use cuebook_core::experiment::{
-    ArmResult, Experiment, ExperimentFilter, Metric, Outcome, Plan, Results, State,
+    ArmResult, Design, Experiment, ExperimentFilter, Metric, Outcome, Results, State,
 };
 use cuebook_core::page::Page;
 use cuebook_core::reference::parse_id;
@@ -89,7 +89,7 @@ async fn begin(viewer: &Viewer, query: &Fields, form: &Fields) -> Result<Link> {
     let arms = form.rows("arm");
     let arms =
         arms.iter().enumerate().map(|(i, row)| arm(row).map_err(|e: Error| e.at(format!("arms[{i}]"))));
-    let plan = Plan {
+    let plan = Design {
         name: query.required("name")?,
         label: form.required("label")?,
         display_name: form.text("display_name").trim().into(),

@@ -3,7 +3,7 @@
 use askama::Template;
 use askama::filters::HtmlSafe;
 use cuebook_core::definition::Definition;
-use cuebook_core::diff::{Change, Diff, DiffOptions, Line};
+use cuebook_core::diff::{Diff, DiffChange, DiffOptions, Line};
 use cuebook_core::feed::{Cause, Event, EventType};
 use cuebook_core::text::some_of;
 use cuebook_core::write::Effects;
@@ -33,15 +33,15 @@ impl DiffView {
     /// A line's class, and the sign that says the same without colour.
     fn style(line: &Line) -> (&'static str, &'static str) {
         match line.change() {
-            Change::Added => ("added", "+"),
-            Change::Removed => ("removed", "−"),
+            DiffChange::Added => ("added", "+"),
+            DiffChange::Removed => ("removed", "−"),
             _ => ("same", ""),
         }
     }
 
     /// Else a change of line endings would look like no change.
     fn visible(line: &Line, text: &str) -> String {
-        text.replace('\r', if line.change() == Change::Unchanged { "" } else { "␍" })
+        text.replace('\r', if line.change() == DiffChange::Unchanged { "" } else { "␍" })
     }
 }
 

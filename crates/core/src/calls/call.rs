@@ -56,7 +56,7 @@ pub struct NewCall {
 
 /// The version that a call or a score belongs to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Link {
+pub struct Attribution {
     pub prompt_id: Uuid,
     pub version_id: Uuid,
     pub number: VersionNumber,
@@ -66,7 +66,7 @@ pub struct Link {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Call {
     /// Its version, or the reference that matched none.
-    pub link: Result<Link, String>,
+    pub link: Result<Attribution, String>,
     pub time: DateTime<Utc>,
     pub facts: Facts,
 }
@@ -113,7 +113,7 @@ impl NewCall {
     }
 
     /// The call to store. `link` is what its reference meant at its time.
-    pub fn into_call(self, link: Option<Link>, now: DateTime<Utc>) -> Call {
+    pub fn into_call(self, link: Option<Attribution>, now: DateTime<Utc>) -> Call {
         let mut facts = self.facts;
         facts.error |= facts.status_code.is_some_and(|code| code >= 400);
         let link = link.ok_or_else(|| match self.reference {

@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 use uuid::Uuid;
 
-use super::{Measure, Plan, Score, Totals, WindowRequest};
+use super::{Measure, Scan, Score, Totals, WindowRequest};
 use crate::stats::{Moments, Test, compare_rates, welch};
 use crate::text::check_line;
 use crate::{Label, PromptName, Result, Selector, VersionNumber};
@@ -91,7 +91,7 @@ impl Slice {
 
 /// One metric of a version, less the baseline's.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Change {
+pub struct Delta {
     pub absolute: f64,
     /// None if the baseline's value is 0.
     pub relative: Option<f64>,
@@ -100,37 +100,37 @@ pub struct Change {
 
 /// A version against the baseline. A metric that either lacks is None.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Changes {
-    pub latency_ms: Option<Change>,
-    pub error_rate: Option<Change>,
-    pub cost_usd: Option<Change>,
-    pub input_tokens: Option<Change>,
-    pub output_tokens: Option<Change>,
-    pub quality: Option<Change>,
+pub struct Deltas {
+    pub latency_ms: Option<Delta>,
+    pub error_rate: Option<Delta>,
+    pub cost_usd: Option<Delta>,
+    pub input_tokens: Option<Delta>,
+    pub output_tokens: Option<Delta>,
+    pub quality: Option<Delta>,
 }
 
-impl Change {
+impl Delta {
     pub(crate) fn new(from: Option<f64>, to: Option<f64>, test: Test) -> Option<Self> {
         let absolute = to? - from?;
         Some(Self { absolute, relative: Some(absolute / from?).filter(|ratio| ratio.is_finite()), test })
     }
 }
 
-impl Changes {
+impl Deltas {
     fn new(baseline: &Slice, version: &Slice) -> Self {
         let means = |from: &Measure, to: &Measure| {
-            Change::new(from.mean(), to.mean(), welch(from.moments(), to.moments()))
+            Delta::new(from.mean(), to.mean(), welch(from.moments(), to.moments()))
         };
         let (from, to) = (&baseline.totals, &version.totals);
         let (from_rate, to_rate) = (from.error_rate(), to.error_rate());
         let (from_scores, to_scores) = (&baseline.scores, &version.scores);
         Self {
             latency_ms: means(&from.latency_ms, &to.latency_ms),
-            error_rate: Change::new(from_rate.value(), to_rate.value(), compare_rates(from_rate, to_rate)),
+            error_rate: Delta::new(from_rate.value(), to_rate.value(), compare_rates(from_rate, to_rate)),
             cost_usd: means(&from.cost_usd, &to.cost_usd),
             input_tokens: means(&from.input_tokens, &to.input_tokens),
             output_tokens: means(&from.output_tokens, &to.output_tokens),
-            quality: Change::new(from_scores.mean(), to_scores.mean(), welch(from_scores, to_scores)),
+            quality: Delta::new(from_scores.mean(), to_scores.mean(), welch(from_scores, to_scores)),
         }
     }
 }
@@ -144,7 +144,7 @@ pub struct VersionRow {
     /// The most frequent names first.
     pub scores: Vec<(String, Moments)>,
     /// None on the baseline.
-    pub changes: Option<Changes>,
+    pub changes: Option<Deltas>,
 }
 
 impl VersionRow {
@@ -157,7 +157,7 @@ impl VersionRow {
 
 #[derive(Clone)]
 pub struct Comparison {
-    pub plan: Plan,
+    pub plan: Scan,
     pub calls: u64,
     pub baseline: Option<VersionNumber>,
     /// The versions with data, highest number first.
@@ -167,7 +167,7 @@ pub struct Comparison {
 
 /// Gathers the rollups, calls and scores that a plan reads, in any order.
 pub struct Tally {
-    plan: Plan,
+    plan: Scan,
     score_name: Option<String>,
     versions: HashMap<Uuid, Gathered>,
 }
@@ -179,7 +179,7 @@ struct Gathered {
 }
 
 impl Tally {
-    pub fn new(plan: Plan, score_name: Option<String>) -> Self {
+    pub fn new(plan: Scan, score_name: Option<String>) -> Self {
         Self { plan, score_name, versions: HashMap::new() }
     }
 
@@ -233,7 +233,7 @@ impl Tally {
         let is_baseline = |row: &VersionRow| Some(row.version.number) == baseline;
         let base = rows.iter().find(|row| is_baseline(row)).map(|row| row.whole.clone()).unwrap_or_default();
         for row in rows.iter_mut().filter(|row| !is_baseline(row)) {
-            row.changes = Some(Changes::new(&base, &row.whole));
+            row.changes = Some(Deltas::new(&base, &row.whole));
         }
         Comparison { plan: self.plan, calls, baseline, rows, next_token: None }
     }
@@ -266,7 +266,7 @@ mod tests {
 
     #[test]
     fn a_change_from_zero_has_no_relative_size() {
-        let relative = |from, to| Change::new(Some(from), Some(to), Test::NoTest).unwrap().relative;
+        let relative = |from, to| Delta::new(Some(from), Some(to), Test::NoTest).unwrap().relative;
         assert_eq!([relative(0.0, 0.0), relative(0.0, 1.0), relative(4.0, 1.0)], [None, None, Some(-0.75)]);
     }
 }

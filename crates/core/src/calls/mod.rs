@@ -10,9 +10,9 @@ mod score;
 mod totals;
 mod window;
 
-pub use call::{Call, CallFilter, Facts, Link, MAX_LEAD, NewCall, RecordedCall, Usage};
+pub use call::{Attribution, Call, CallFilter, Facts, MAX_LEAD, NewCall, RecordedCall, Usage};
 pub use comparison::{
-    Band, Change, Changes, Comparison, ComparisonQuery, Quality, QualitySource, Slice, Tally, VersionHeading,
+    Band, Comparison, ComparisonQuery, Delta, Deltas, Quality, QualitySource, Slice, Tally, VersionHeading,
     VersionRow,
 };
 pub use litellm::{PriceList, read_litellm};
@@ -20,4 +20,4 @@ pub use price::{ListedPrice, ModelPrice, PriceTable};
 pub use receipt::{CallsReceipt, Refusal, ScoresReceipt, sort_out};
 pub use score::{NewScore, Score, ScoreTarget};
 pub use totals::{Measure, Sample, Totals};
-pub use window::{Grain, Plan, Span, Window, WindowRequest};
+pub use window::{Grain, Scan, Span, Window, WindowRequest};

@@ -73,7 +73,7 @@ pub struct Span {
 
 /// How to read a window. No rollup in its spans straddles two steps.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Plan {
+pub struct Scan {
     pub window: Window,
     pub step: TimeDelta,
     pub spans: Vec<Span>,
@@ -112,7 +112,7 @@ impl Window {
     }
 
     /// Before `horizon`, a midnight, only daily rollups are left: edges there move out to whole days.
-    pub fn plan(mut self, horizon: DateTime<Utc>) -> Plan {
+    pub fn scan(mut self, horizon: DateTime<Utc>) -> Scan {
         let mut least_step = 0;
         if self.start < horizon {
             self.start = Grain::Day.floor(self.start);
@@ -127,7 +127,7 @@ impl Window {
         let usable = Grain::ALL.partition_point(|grain| i64::from(grain.seconds()) <= step);
         let mut spans = Vec::new();
         cover(self.start, self.limit(), &Grain::ALL[..usable], &mut spans);
-        Plan { window: self, step: TimeDelta::seconds(step), spans }
+        Scan { window: self, step: TimeDelta::seconds(step), spans }
     }
 }
 
@@ -150,7 +150,7 @@ fn cover(start: DateTime<Utc>, end: DateTime<Utc>, grains: &[Grain], spans: &mut
     cover(last, end, finer, spans);
 }
 
-impl Plan {
+impl Scan {
     /// The start of the step that holds `time`.
     pub fn step_of(&self, time: DateTime<Utc>) -> DateTime<Utc> {
         floor(time, self.step.num_seconds())
@@ -174,7 +174,7 @@ mod tests {
 
     #[test]
     fn thirty_days_read_less_than_a_minute_of_calls() {
-        let plan = last(0).plan(DateTime::UNIX_EPOCH);
+        let plan = last(0).scan(DateTime::UNIX_EPOCH);
         let grains: Vec<_> = plan.spans.iter().map(|span| span.grain).collect();
         assert_eq!(grains, [None, Some(Grain::Minute), Some(Grain::Hour), Some(Grain::Day)]);
         assert_eq!(plan.spans[0].end - plan.spans[0].start, TimeDelta::seconds(30));
@@ -190,7 +190,7 @@ mod tests {
             let start = end - back();
             let window =
                 WindowRequest { since_hours: 0, start: Some(start), end: Some(end) }.at(now).unwrap();
-            let (plan, mut reached) = (window.plan(DateTime::UNIX_EPOCH), start);
+            let (plan, mut reached) = (window.scan(DateTime::UNIX_EPOCH), start);
             for span in &plan.spans {
                 assert_eq!(span.start, reached);
                 match span.grain {
@@ -209,13 +209,13 @@ mod tests {
 
     #[test]
     fn before_the_horizon_only_whole_days_are_read() {
-        let plan = last(48).plan(time("2027-03-30T00:00:00Z"));
+        let plan = last(48).scan(time("2027-03-30T00:00:00Z"));
         let (start, end) = (time("2027-03-29T00:00:00Z"), time("2027-04-01T00:00:00Z"));
         assert_eq!(plan.spans, [Span { grain: Some(Grain::Day), start, end }]);
     }
 
     #[test]
     fn any_number_of_hours_starts_no_earlier_than_1970() {
-        assert_eq!(last(i32::MAX).plan(DateTime::UNIX_EPOCH).window.start, DateTime::UNIX_EPOCH);
+        assert_eq!(last(i32::MAX).scan(DateTime::UNIX_EPOCH).window.start, DateTime::UNIX_EPOCH);
     }
 }

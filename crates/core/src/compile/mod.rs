@@ -2,15 +2,15 @@
 
 mod arguments;
 mod body;
+mod compiler;
 mod fill;
-mod plan;
 #[cfg(test)]
 mod tests;
 mod values;
 
 pub use self::arguments::{Arguments, Value, key_path};
 pub use self::body::request_body;
-pub(crate) use self::plan::Plan;
+pub(crate) use self::compiler::Compiler;
 use crate::content::{Content, Message};
 use crate::definition::Definition;
 use crate::{Limits, Result};
@@ -54,6 +54,6 @@ impl Compiled {
 impl Definition {
     /// Compiles this once. A cached prompt does it faster, with [`crate::answer::Prepared::compile`].
     pub fn compile(&self, arguments: &Arguments, limits: &Limits) -> Result<Compiled> {
-        Plan::of(self).compile(self, arguments, limits)
+        Compiler::of(self).compile(self, arguments, limits)
     }
 }

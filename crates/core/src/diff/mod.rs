@@ -36,13 +36,13 @@ pub struct Section {
     pub field: String,
     /// A heading for people, such as `message 3 (user)`.
     pub title: String,
-    /// [`Change::Added`], [`Change::Removed`] or [`Change::Edited`].
-    pub change: Change,
+    /// [`DiffChange::Added`], [`DiffChange::Removed`] or [`DiffChange::Edited`].
+    pub change: DiffChange,
     pub hunks: Vec<Hunk>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Change {
+pub enum DiffChange {
     Unchanged,
     Added,
     Removed,
@@ -124,7 +124,7 @@ fn text(content: &Content) -> Option<&str> {
 impl Hunk {
     /// The lines as the rows of two columns, old and new, with each removed line beside its replacement.
     pub fn side_by_side(&self) -> Vec<(Option<&Line>, Option<&Line>)> {
-        let is_changed = |line: &Line| line.change() != Change::Unchanged;
+        let is_changed = |line: &Line| line.change() != DiffChange::Unchanged;
         let mut rows = Vec::new();
         for run in self.lines.chunk_by(|a, b| is_changed(a) == is_changed(b)) {
             let mut old = run.iter().filter(|line| line.from.is_some());
@@ -137,11 +137,11 @@ impl Hunk {
 }
 
 impl Line {
-    pub fn change(&self) -> Change {
+    pub fn change(&self) -> DiffChange {
         match (self.from, self.to) {
-            (None, _) => Change::Added,
-            (_, None) => Change::Removed,
-            _ => Change::Unchanged,
+            (None, _) => DiffChange::Added,
+            (_, None) => DiffChange::Removed,
+            _ => DiffChange::Unchanged,
         }
     }
 
@@ -174,9 +174,9 @@ impl Builder {
         const PER_SECTION: usize = 24;
         let change = match (old, new) {
             _ if old == new => return,
-            (None, _) => Change::Added,
-            (_, None) => Change::Removed,
-            _ => Change::Edited,
+            (None, _) => DiffChange::Added,
+            (_, None) => DiffChange::Removed,
+            _ => DiffChange::Edited,
         };
         let fits = self.spend(PER_SECTION + field.len() + title.len());
         let hunks = lines::compare(self, old, new);

@@ -32,8 +32,8 @@ fn shown(from: &Definition, to: &Definition) -> Vec<String> {
         shown.push(section.field);
         for line in section.hunks.iter().flat_map(|hunk| &hunk.lines) {
             let sign = match line.change() {
-                Change::Added => '+',
-                Change::Removed => '-',
+                DiffChange::Added => '+',
+                DiffChange::Removed => '-',
                 _ => ' ',
             };
             shown.push(format!("{sign}{}", line.spans.iter().map(span).collect::<String>()));
@@ -101,9 +101,9 @@ fn settings_inputs_and_the_order_of_outputs_are_compared() {
     let changes: Vec<_> =
         diff.sections.iter().map(|section| (section.field.as_str(), section.change)).collect();
     let expected = [
-        ("inputs.who", Change::Removed),
-        ("model_settings.temperature", Change::Edited),
-        ("outputs", Change::Edited),
+        ("inputs.who", DiffChange::Removed),
+        ("model_settings.temperature", DiffChange::Edited),
+        ("outputs", DiffChange::Edited),
     ];
     assert_eq!(changes, expected);
 }
@@ -158,7 +158,7 @@ proptest! {
         prop_assert_eq!(diff.is_empty(), old == new);
         let side = |skipped| lines(&diff).filter(|line| line.change() != skipped).map(Line::text).collect::<Vec<_>>();
         if old != new {
-            prop_assert_eq!((side(Change::Added).join("\n"), side(Change::Removed).join("\n")), (old, new));
+            prop_assert_eq!((side(DiffChange::Added).join("\n"), side(DiffChange::Removed).join("\n")), (old, new));
         }
     }
 

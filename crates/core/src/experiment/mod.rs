@@ -23,7 +23,7 @@ const MAX_NAME_CHARS: usize = 200;
 
 /// What an experiment is to be. None of it can change once it runs, or its verdict would not hold.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Plan {
+pub struct Design {
     pub name: PromptName,
     pub label: Label,
     /// What people call it. May be empty.
@@ -39,7 +39,7 @@ pub struct Plan {
 pub struct Experiment {
     pub id: Uuid,
     pub prompt_id: Uuid,
-    pub plan: Plan,
+    pub plan: Design,
     /// The arm that the others are compared with.
     pub control: VersionNumber,
     /// As of when this was read.
@@ -75,7 +75,7 @@ pub struct ExperimentFilter {
     pub state: Option<State>,
 }
 
-impl Plan {
+impl Design {
     /// Checks all that does not depend on the prompt or the time, and reports every wrong field.
     pub fn validate(&self) -> Result<()> {
         let mut violations = Violations::default();

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Experiment, Metric, Outcome, Verdict};
-use crate::calls::Change;
+use crate::calls::Delta;
 use crate::routing::Arm;
 use crate::stats::{Interval, Moments, confidence_sequence, mean_interval, sample_ratio_p_value, welch};
 use crate::{Error, Result, VersionNumber};
@@ -59,9 +59,9 @@ pub struct ArmMetric {
     /// The mean's own 95% interval.
     pub interval: Option<Interval>,
     /// Against the control, for one look at a time that was chosen beforehand. None for the control itself.
-    pub welch: Option<Change>,
+    pub welch: Option<Delta>,
     /// The same, valid at every look and corrected for the number of arms.
-    pub sequential: Option<Change>,
+    pub sequential: Option<Delta>,
 }
 
 /// A reason to doubt the verdict, or to think before acting on it.
@@ -172,7 +172,7 @@ impl ArmResult {
             let mean = moments.mean()?;
             let control =
                 control.and_then(|control| control.metrics.get(&metric)).copied().unwrap_or_default();
-            let change = |test| Change::new(control.mean(), Some(mean), test);
+            let change = |test| Delta::new(control.mean(), Some(mean), test);
             let possible =
                 |Interval { low, high }| Interval { low: low.max(0.0), high: high.min(metric.ceiling()) };
             Some(ArmMetric {

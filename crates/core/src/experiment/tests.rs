@@ -7,7 +7,7 @@ fn version(number: i32) -> VersionNumber {
 }
 
 fn experiment(primary_metric: Metric, arms: usize) -> Experiment {
-    let plan = Plan {
+    let plan = Design {
         name: "greet".parse().unwrap(),
         label: Label::production(),
         display_name: String::new(),

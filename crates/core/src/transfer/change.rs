@@ -8,7 +8,7 @@ use crate::write::Precondition;
 use crate::{Label, PromptName, Tag};
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
-pub struct Change {
+pub struct PromptChange {
     pub name: PromptName,
     pub precondition: Precondition,
     pub action: Action,

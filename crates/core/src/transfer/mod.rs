@@ -6,7 +6,7 @@ mod langfuse;
 mod parts;
 mod report;
 
-pub use self::change::{Action, Change, Update};
+pub use self::change::{Action, PromptChange, Update};
 pub use self::history::{ExportFilter, History, PromptRecord, VersionRecord};
 pub use self::langfuse::langfuse_content;
 pub use self::parts::{in_messages, in_streams};

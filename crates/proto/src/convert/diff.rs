@@ -1,6 +1,6 @@
 //! Diffs, both ways: clients draw them with the same types that the registry makes.
 
-use cuebook_core::diff::{Change, Diff, Hunk, Line, Section, Span};
+use cuebook_core::diff::{Diff, DiffChange, Hunk, Line, Section, Span};
 use cuebook_core::prompt::PromptVersion;
 
 use crate::v1;
@@ -11,13 +11,13 @@ impl From<&PromptVersion> for v1::DiffedVersion {
     }
 }
 
-impl From<Change> for v1::DiffChange {
-    fn from(change: Change) -> Self {
+impl From<DiffChange> for v1::DiffChange {
+    fn from(change: DiffChange) -> Self {
         match change {
-            Change::Unchanged => Self::Unchanged,
-            Change::Added => Self::Added,
-            Change::Removed => Self::Removed,
-            Change::Edited => Self::Edited,
+            DiffChange::Unchanged => Self::Unchanged,
+            DiffChange::Added => Self::Added,
+            DiffChange::Removed => Self::Removed,
+            DiffChange::Edited => Self::Edited,
         }
     }
 }
@@ -67,9 +67,9 @@ impl From<v1::Diff> for Diff {
         let hunk = |hunk: v1::DiffHunk| Hunk { lines: hunk.lines.into_iter().map(line).collect() };
         let section = |section: v1::DiffSection| Section {
             change: match section.change() {
-                v1::DiffChange::Added => Change::Added,
-                v1::DiffChange::Removed => Change::Removed,
-                _ => Change::Edited,
+                v1::DiffChange::Added => DiffChange::Added,
+                v1::DiffChange::Removed => DiffChange::Removed,
+                _ => DiffChange::Edited,
             },
             field: section.field,
             title: section.title,

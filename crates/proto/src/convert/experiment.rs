@@ -4,7 +4,7 @@ use std::mem::take;
 
 use cuebook_core::compile::Arguments;
 use cuebook_core::experiment::{
-    ArmMetric, ArmResult, Experiment, ExperimentFilter, Metric, Outcome, Plan, Promotion, Results, State,
+    ArmMetric, ArmResult, Design, Experiment, ExperimentFilter, Metric, Outcome, Promotion, Results, State,
     Warning, WarningKind,
 };
 use cuebook_core::playground::{Completion, Overrides, Run, ToolCall};
@@ -60,7 +60,7 @@ fn parse_variant<T>(field: &str, number: i32, read: fn(i32) -> Option<T>) -> Res
     }
 }
 
-impl TryFrom<&v1::StartExperimentRequest> for Plan {
+impl TryFrom<&v1::StartExperimentRequest> for Design {
     type Error = Error;
 
     fn try_from(request: &v1::StartExperimentRequest) -> Result<Self> {

@@ -6,7 +6,7 @@ use cuebook_core::json::JsonText;
 use cuebook_core::name::parse_list;
 use cuebook_core::reference::parse_id;
 use cuebook_core::transfer::{
-    Action, Change, History, ImportReport, Note, PromptRecord, Update, VersionRecord,
+    Action, History, ImportReport, Note, PromptChange, PromptRecord, Update, VersionRecord,
 };
 use cuebook_core::write::Precondition;
 use cuebook_core::{Error, Label, Result, VersionNumber};
@@ -62,8 +62,8 @@ where
     parse_list(field, items, usize::MAX)
 }
 
-impl From<Change> for v1::PromptChange {
-    fn from(change: Change) -> Self {
+impl From<PromptChange> for v1::PromptChange {
+    fn from(change: PromptChange) -> Self {
         let named = Self {
             name: change.name.to_string(),
             etag: change.precondition.etag.unwrap_or_default(),
@@ -84,7 +84,7 @@ impl From<Change> for v1::PromptChange {
     }
 }
 
-impl TryFrom<v1::PromptChange> for Change {
+impl TryFrom<v1::PromptChange> for PromptChange {
     type Error = Error;
 
     fn try_from(change: v1::PromptChange) -> Result<Self> {

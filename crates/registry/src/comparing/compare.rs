@@ -48,7 +48,7 @@ impl Comparing {
             Some(selector) => Some(find_version(&reading, &prompt, selector.clone()).await?.0),
             None => None,
         };
-        let plan = window.plan(reading.horizon());
+        let plan = window.scan(reading.horizon());
         let mut tally = Tally::new(plan.clone(), query.score_name.clone());
         reading.tally(prompt.id, &plan.spans, &mut tally).await?;
         let headings = reading.headings(&tally.version_ids()).await?;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use chrono::{DateTime, Utc};
-use cuebook_core::calls::Link;
+use cuebook_core::calls::Attribution;
 use cuebook_core::reference::Target;
 use cuebook_core::{PromptRef, Result};
 use cuebook_store::timeline::Timeline;
@@ -18,7 +18,7 @@ const PRESENT: DateTime<Utc> = DateTime::from_timestamp_nanos(i64::MAX);
 
 #[derive(Default)]
 pub(super) struct Links {
-    by_id: HashMap<Uuid, Link>,
+    by_id: HashMap<Uuid, Attribution>,
     by_name: HashMap<Target, Timeline>,
 }
 
@@ -46,7 +46,7 @@ impl Links {
         Ok(links)
     }
 
-    pub(super) fn get(&self, (reference, time): Dated<'_>) -> Option<Link> {
+    pub(super) fn get(&self, (reference, time): Dated<'_>) -> Option<Attribution> {
         match reference {
             PromptRef::Id(id) => self.by_id.get(id).copied(),
             PromptRef::Named(target) => self.by_name.get(target)?.at(time.unwrap_or(PRESENT)),

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use cuebook_core::access::Role;
-use cuebook_core::experiment::{Experiment, ExperimentFilter, Plan, Promotion, Results};
+use cuebook_core::experiment::{Design, Experiment, ExperimentFilter, Promotion, Results};
 use cuebook_core::page::{Page, PageRequest};
 use cuebook_core::write::{WriteOptions, Written};
 use cuebook_core::{Error, Result};
@@ -42,7 +42,7 @@ impl Experiments {
     pub async fn start(
         &self,
         caller: &Caller,
-        plan: Plan,
+        plan: Design,
         options: WriteOptions,
     ) -> Result<Written<Experiment>> {
         self.registry.write(caller, Start { plan, since: None }, options).await
@@ -52,7 +52,7 @@ impl Experiments {
     pub async fn start_backdated(
         &self,
         caller: &Caller,
-        plan: Plan,
+        plan: Design,
         since: DateTime<Utc>,
         options: WriteOptions,
     ) -> Result<Written<Experiment>> {

@@ -1,7 +1,7 @@
 //! The write that starts an experiment.
 
 use chrono::{DateTime, SubsecRound, Utc};
-use cuebook_core::experiment::{Experiment, Plan, State};
+use cuebook_core::experiment::{Design, Experiment, State};
 use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::text::quote;
 use cuebook_core::{Error, Limits, PromptName, Result, Selector};
@@ -15,7 +15,7 @@ use crate::write::{Command, Write};
 
 #[derive(Serialize)]
 pub(super) struct Start {
-    pub(super) plan: Plan,
+    pub(super) plan: Design,
     /// The start time to record, if it is not now.
     pub(super) since: Option<DateTime<Utc>>,
 }
@@ -34,7 +34,7 @@ impl Command for Start {
 
     async fn apply(self, write: &mut Write) -> Result<Experiment> {
         // Postgres keeps microseconds, and this reply must match later ones.
-        let plan = Plan { ends_at: self.plan.ends_at.map(|time| time.trunc_subsecs(6)), ..self.plan };
+        let plan = Design { ends_at: self.plan.ends_at.map(|time| time.trunc_subsecs(6)), ..self.plan };
         if plan.ends_at.is_some_and(|end| end <= write.time) {
             return Err(Error::invalid("end_time", "has already passed"));
         }

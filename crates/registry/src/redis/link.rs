@@ -22,7 +22,7 @@ const RECONNECT_DELAY: Duration = Duration::from_millis(500);
 /// Fails on all that would fail our other scripts: a read-only node, an old server, a narrow ACL.
 const PROBE: &str = "return redis.call('GETEX', KEYS[1], 'PX', 1)";
 
-pub(super) struct Link {
+pub(super) struct RedisConnection {
     current: Arc<ArcSwapOption<Connection>>,
     timeout: Duration,
     keeper: AbortOnDropHandle<()>,
@@ -34,7 +34,7 @@ struct Connection {
     tripped: mpsc::Sender<String>,
 }
 
-impl Link {
+impl RedisConnection {
     pub(super) fn open(config: Config, probe_key: String, timeout: Duration) -> Self {
         let current = Arc::new(ArcSwapOption::empty());
         let keeper = Keeper { config, probe_key, timeout, current: current.clone() };

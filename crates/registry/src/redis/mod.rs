@@ -19,7 +19,7 @@ use futures_util::future::try_join_all;
 use uuid::Uuid;
 
 use self::keys::NameKeys;
-use self::link::Link;
+use self::link::RedisConnection;
 pub use self::settings::{Settings, check_url};
 use crate::cache::Key;
 
@@ -31,7 +31,7 @@ const BATCH: usize = 100;
 
 #[derive(Clone)]
 pub struct Redis {
-    link: Arc<Link>,
+    link: Arc<RedisConnection>,
     database: Uuid,
     ttl: Duration,
 }
@@ -50,7 +50,7 @@ impl Redis {
     pub fn connect(settings: &Settings, database_id: Uuid) -> Result<Self> {
         let config =
             settings::parse_url(&settings.url).map_err(|cause| Error::invalid("redis_url", cause))?;
-        let link = Link::open(config, keys::probe(database_id), settings.timeout);
+        let link = RedisConnection::open(config, keys::probe(database_id), settings.timeout);
         Ok(Self { link: Arc::new(link), database: database_id, ttl: settings.ttl })
     }
 

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use cuebook_core::error::Violations;
 use cuebook_core::limits::at_most;
 use cuebook_core::text::quote;
-use cuebook_core::transfer::{Action, Change, Update};
+use cuebook_core::transfer::{Action, PromptChange, Update};
 use cuebook_core::write::check_commit_message;
 use cuebook_core::{Error, Limits, PromptName, Result, VersionNumber};
 use serde::Serialize;
@@ -15,7 +15,7 @@ use crate::resolving::no_prompt;
 use crate::write::{Command, Write};
 
 #[derive(Debug, Clone, Serialize)]
-pub struct ApplyChanges(pub Vec<Change>);
+pub struct ApplyChanges(pub Vec<PromptChange>);
 
 impl Command for ApplyChanges {
     /// Each name's latest version, or None if it was deleted.
@@ -47,7 +47,7 @@ impl Command for ApplyChanges {
     }
 }
 
-fn check(change: &Change, limits: &Limits) -> Result<()> {
+fn check(change: &PromptChange, limits: &Limits) -> Result<()> {
     change.precondition.check()?;
     let Action::Update(update) = &change.action else { return Ok(()) };
     at_most("labels", update.labels.len(), limits.labels, "items")?;
@@ -57,8 +57,8 @@ fn check(change: &Change, limits: &Limits) -> Result<()> {
     definition.map_or(Ok(()), |definition| definition.validate(limits).map_err(|e| e.at("definition")))
 }
 
-async fn apply(change: Change, write: &mut Write) -> Result<Option<VersionNumber>> {
-    let Change { name, precondition, action } = change;
+async fn apply(change: PromptChange, write: &mut Write) -> Result<Option<VersionNumber>> {
+    let PromptChange { name, precondition, action } = change;
     let existing = write.own_prompt_or_free(&name, &precondition).await?;
     let Update { definition, commit_message, labels, tags, scope } = match action {
         Action::Update(update) => *update,

@@ -4,7 +4,7 @@ mod upload;
 
 use axum::Router;
 use cuebook_core::access::Role;
-use cuebook_core::transfer::{Change, ExportFilter, History};
+use cuebook_core::transfer::{ExportFilter, History, PromptChange};
 use cuebook_core::write::WriteOptions;
 use cuebook_core::{Result, VersionNumber};
 use cuebook_proto::convert::{non_empty, parse_each, parse_folder};
@@ -41,7 +41,7 @@ impl TransferService for Transfer {
     ) -> Reply<v1::ApplyChangesResponse> {
         let caller = caller(&self.registry, &request).await?;
         let upload = self.uploads.receive(&caller, Role::Writer, request.into_inner()).await?;
-        let changes = parse_each("changes", upload.items, Change::try_from).map_err(to_status)?;
+        let changes = parse_each("changes", upload.items, PromptChange::try_from).map_err(to_status)?;
         let options = WriteOptions {
             request_id: non_empty(upload.commit.request_id),
             validate_only: upload.commit.validate_only,

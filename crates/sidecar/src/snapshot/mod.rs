@@ -12,7 +12,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use cuebook_client::engine::{Cache, Image, Link};
+use cuebook_client::engine::{Cache, FeedState, Image};
 use cuebook_core::{Error, Result};
 use prometheus_client::metrics::counter::Counter;
 use tokio::sync::Mutex;
@@ -90,7 +90,8 @@ impl Keeper {
             cache.until_edited(self.saved.load(Ordering::Relaxed)).await;
             // A refusal goes to disk at once, or a restart could serve what it took away.
             let _ =
-                timeout(LINGER, cache.until_health(|health| matches!(health.link, Link::Refused(_)))).await;
+                timeout(LINGER, cache.until_health(|health| matches!(health.feed, FeedState::Refused(_))))
+                    .await;
             if !self.save(&cache).await {
                 sleep(RETRY).await;
             }

@@ -11,7 +11,7 @@ mod scores;
 
 use chrono::{DateTime, Days, NaiveDate, Utc};
 use cuebook_core::Result;
-use cuebook_core::calls::Link;
+use cuebook_core::calls::Attribution;
 use tokio_postgres::Row;
 use uuid::Uuid;
 
@@ -64,12 +64,12 @@ fn earliest_arrival(time: DateTime<Utc>) -> NaiveDate {
 }
 
 /// The prompt's and the version's id as they are stored: nil for a call that matched no version.
-fn stored_ids(link: Option<&Link>) -> (Uuid, Uuid) {
+fn stored_ids(link: Option<&Attribution>) -> (Uuid, Uuid) {
     link.map(|link| (link.prompt_id, link.version_id)).unwrap_or_default()
 }
 
-fn link_from(row: &Row) -> Result<Link> {
-    Ok(Link {
+fn link_from(row: &Row) -> Result<Attribution> {
+    Ok(Attribution {
         prompt_id: row.get("prompt_id"),
         version_id: row.get("version_id"),
         number: row.number("version")?,

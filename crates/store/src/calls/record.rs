@@ -5,7 +5,7 @@ use std::pin::pin;
 
 use chrono::NaiveDate;
 use cuebook_core::Result;
-use cuebook_core::calls::{Call, Link};
+use cuebook_core::calls::{Attribution, Call};
 use tokio_postgres::binary_copy::BinaryCopyInWriter;
 use tokio_postgres::types::{ToSql, Type};
 use uuid::Uuid;
@@ -44,7 +44,7 @@ impl Store {
     }
 
     /// Those of the versions that the project may see, deleted or not, by id.
-    pub async fn version_links(&self, tenant: Tenant, ids: &[Uuid]) -> Result<HashMap<Uuid, Link>> {
+    pub async fn version_links(&self, tenant: Tenant, ids: &[Uuid]) -> Result<HashMap<Uuid, Attribution>> {
         let sql = "
             SELECT v.* FROM unnest($3::uuid[]) wanted (id) CROSS JOIN LATERAL (
                 SELECT v.prompt_id, v.id AS version_id, v.number AS version

@@ -5,7 +5,7 @@ use std::hash::Hash;
 
 use chrono::{DateTime, Utc};
 use cuebook_core::Result;
-use cuebook_core::calls::{Call, Link, Score};
+use cuebook_core::calls::{Attribution, Call, Score};
 use tokio_postgres::Row;
 use uuid::Uuid;
 
@@ -13,7 +13,7 @@ use super::{Recording, column, earliest_arrival, stored_ids};
 
 /// A score for a version as a whole.
 pub struct VersionScore {
-    pub link: Link,
+    pub link: Attribution,
     pub time: DateTime<Utc>,
     pub score: Score,
 }

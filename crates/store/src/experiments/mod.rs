@@ -3,7 +3,7 @@
 mod sample;
 
 use chrono::{DateTime, Utc};
-use cuebook_core::experiment::{Experiment, ExperimentFilter, Plan, State};
+use cuebook_core::experiment::{Design, Experiment, ExperimentFilter, State};
 use cuebook_core::routing::Arm;
 use cuebook_core::{Label, Result, VersionNumber};
 use tokio_postgres::Row;
@@ -98,7 +98,7 @@ impl Transaction {
         let (versions, weights): (Vec<i32>, Vec<i32>) =
             plan.arms.iter().map(|arm| (arm.version.get(), arm.weight.cast_signed())).unzip();
         let (name, control, metric) = (&plan.display_name, control.get(), plan.primary_metric.as_str());
-        let Plan { score_name, ends_at, .. } = plan;
+        let Design { score_name, ends_at, .. } = plan;
         self.execute(
             insert,
             &[
@@ -124,7 +124,7 @@ fn experiment_from(row: &Row) -> Result<Experiment> {
     Ok(Experiment {
         id: row.get("id"),
         prompt_id: row.get("prompt_id"),
-        plan: Plan {
+        plan: Design {
             name: row.parsed("prompt_name")?,
             label: row.parsed("label")?,
             display_name: row.get("name"),

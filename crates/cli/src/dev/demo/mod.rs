@@ -6,7 +6,7 @@ mod traffic;
 use chrono::{TimeDelta, Utc};
 use cuebook_console::Console;
 use cuebook_core::calls::Refusal;
-use cuebook_core::experiment::{Metric, Plan};
+use cuebook_core::experiment::{Design, Metric};
 use cuebook_core::routing::{Arm, Routing};
 use cuebook_core::write::WriteOptions;
 use cuebook_core::{ErrorKind, Label, Result, VersionNumber};
@@ -30,7 +30,7 @@ pub(super) async fn add(console: &Console, key: &str) -> Result<()> {
         Arm { version: VersionNumber::new(3)?, weight: 50 },
         Arm { version: VersionNumber::new(4)?, weight: 50 },
     ];
-    let plan = Plan {
+    let plan = Design {
         name: prompts::REPLY.parse()?,
         label: Label::production(),
         display_name: "Lead with the next step (generated traffic)".into(),

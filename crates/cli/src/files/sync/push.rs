@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use cuebook_core::prompt::Scope;
 use cuebook_core::text::{check_prose, quote};
-use cuebook_core::transfer::{Action, Change, Update};
+use cuebook_core::transfer::{Action, PromptChange, Update};
 use cuebook_core::write::Precondition;
 use cuebook_core::{Label, VersionNumber, limits};
 use cuebook_proto::v1::apply_changes_request::Kind;
@@ -61,8 +61,8 @@ pub(crate) struct Args {
 }
 
 #[derive(Default)]
-struct Plan<'a> {
-    changes: Vec<(&'a Entry, Change)>,
+struct Push<'a> {
+    changes: Vec<(&'a Entry, PromptChange)>,
     conflicts: Vec<&'a Entry>,
     /// Prompts whose files are gone, without `--prune`.
     missing: Vec<&'a Entry>,
@@ -128,8 +128,8 @@ pub(in crate::files) async fn run(args: Args) -> Result<()> {
     }
 }
 
-fn plan<'a>(entries: &'a [Entry], args: &Args) -> Plan<'a> {
-    let mut plan = Plan::default();
+fn plan<'a>(entries: &'a [Entry], args: &Args) -> Push<'a> {
+    let mut plan = Push::default();
     for entry in entries {
         let action = match (&entry.file, &entry.head, &entry.seen) {
             (Some(_), ..) => Action::Update(Box::new(update(entry, args))),
@@ -151,7 +151,7 @@ fn plan<'a>(entries: &'a [Entry], args: &Args) -> Plan<'a> {
                 Some(head) => Precondition { etag: Some(head.etag.clone()), expected_version: None },
                 None => Precondition { etag: None, expected_version: Some(0) },
             };
-            plan.changes.push((entry, Change { name: entry.name.clone(), precondition, action }));
+            plan.changes.push((entry, PromptChange { name: entry.name.clone(), precondition, action }));
         }
     }
     plan
@@ -174,7 +174,7 @@ fn update(entry: &Entry, args: &Args) -> Update {
     }
 }
 
-fn step(entry: &Entry, change: &Change) -> Step {
+fn step(entry: &Entry, change: &PromptChange) -> Step {
     let Action::Update(update) = &change.action else { return entry.step("delete") };
     let action = match (&entry.head, &update.definition) {
         (None, _) => "create",
@@ -199,7 +199,7 @@ fn refuse(conflicts: &[&Entry], args: &Args) -> Result<()> {
     )))
 }
 
-async fn send(channel: &Channel, plan: &Plan<'_>, args: &Args) -> Result<v1::ApplyChangesResponse> {
+async fn send(channel: &Channel, plan: &Push<'_>, args: &Args) -> Result<v1::ApplyChangesResponse> {
     let path = |entry: &Entry| args.dir.join(entry.file.as_ref().map_or(Path::new(""), |file| &file.path));
     let mut requests = Vec::new();
     for (entry, change) in &plan.changes {

@@ -18,7 +18,7 @@ use uuid::Uuid;
 
 use super::load::{Loaded, Ticket};
 use super::slot::{Failure, Key, Reply};
-use super::state::{Link, Preload, State};
+use super::state::{FeedState, Preload, State};
 use crate::upstream::Batch;
 
 fn at(revision: i64) -> Position {

@@ -101,7 +101,7 @@ fn a_revision_with_another_token_than_its_answer_had_is_a_reset() {
 fn what_was_loaded_beyond_the_cursor_is_loaded_again_on_a_new_stream() {
     let mut state = State::live_at(5);
     state.read_through("old", 1, 5);
-    state.link = Link::Down(Error::internal("down"));
+    state.feed = FeedState::Down(Error::internal("down"));
     state.read_through("new", 1, 9);
     assert!(state.ask("new", ReadOptions::default()).unwrap().unwrap().stale);
     state.reconnect();

@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Utc};
 use cuebook_core::calls::{
-    Band, Change, Changes, Comparison, ComparisonQuery, QualitySource, Slice, VersionRow,
+    Band, Comparison, ComparisonQuery, Delta, Deltas, QualitySource, Slice, VersionRow,
 };
 use cuebook_core::page::PageRequest;
 use cuebook_core::stats::{Moments, Test};
@@ -108,8 +108,8 @@ fn series_point((start, slice): (&DateTime<Utc>, &Slice)) -> v1::SeriesPoint {
     }
 }
 
-impl From<Changes> for v1::BaselineDifferences {
-    fn from(changes: Changes) -> Self {
+impl From<Deltas> for v1::BaselineDifferences {
+    fn from(changes: Deltas) -> Self {
         Self {
             latency_ms: changes.latency_ms.map(Into::into),
             error_rate: changes.error_rate.map(Into::into),
@@ -121,8 +121,8 @@ impl From<Changes> for v1::BaselineDifferences {
     }
 }
 
-impl From<Change> for v1::Difference {
-    fn from(change: Change) -> Self {
+impl From<Delta> for v1::Difference {
+    fn from(change: Delta) -> Self {
         let significance = match change.test {
             Test::Done(difference) if difference.is_significant() => v1::Significance::Significant,
             Test::Done(_) => v1::Significance::NotSignificant,
@@ -155,7 +155,7 @@ mod tests {
     fn a_page_of_the_largest_rows_fits_in_a_reply() {
         let now = DateTime::from_timestamp_nanos(1_800_000_000_000_000_000);
         let window = WindowRequest { since_hours: 100, ..Default::default() }.at(now).unwrap();
-        let mut tally = Tally::new(window.plan(DateTime::UNIX_EPOCH), None);
+        let mut tally = Tally::new(window.scan(DateTime::UNIX_EPOCH), None);
         let heading = |number: i32| VersionHeading {
             id: Uuid::from_u128(number.unsigned_abs().into()),
             number: VersionNumber::new(number).unwrap(),

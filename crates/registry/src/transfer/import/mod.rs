@@ -14,7 +14,7 @@ use cuebook_core::transfer::{History, ImportReport};
 use cuebook_core::{PromptName, Result};
 use serde::Serialize;
 
-use self::plan::{Plan, Planner};
+use self::plan::{Arrival, Planner};
 use crate::write::{Command, Write};
 
 #[derive(Debug, Clone, Serialize)]
@@ -70,8 +70,8 @@ impl Command for ImportVersions {
     }
 }
 
-async fn carry_out(plan: Plan, write: &mut Write) -> Result<()> {
-    let Plan { mut prompt, is_new, continues, versions, moves, tags, scope } = plan;
+async fn carry_out(plan: Arrival, write: &mut Write) -> Result<()> {
+    let Arrival { mut prompt, is_new, continues, versions, moves, tags, scope } = plan;
     if is_new {
         if versions.iter().all(|version| version.deleted_at.is_some()) {
             let last_deleted = versions.iter().filter_map(|version| version.deleted_at).max();

@@ -17,7 +17,7 @@ use uuid::Uuid;
 
 use crate::write::Write;
 
-pub(super) struct Plan {
+pub(super) struct Arrival {
     /// As it is now, or as it is to be created.
     pub(super) prompt: Prompt,
     pub(super) is_new: bool,
@@ -71,7 +71,7 @@ impl<'a> Planner<'a> {
     pub(super) async fn plan(
         &mut self,
         History { prompt: mut source, versions }: History,
-    ) -> Result<Option<Plan>> {
+    ) -> Result<Option<Arrival>> {
         let write = self.write;
         if source.tags.len() > write.limits.tags {
             source.tags.truncate(write.limits.tags);
@@ -132,7 +132,7 @@ impl<'a> Planner<'a> {
             labels.retain(|label| prompt.holder(label) != Some(key.number));
             (key, labels)
         });
-        let mut plan = Plan {
+        let mut plan = Arrival {
             continues: !is_new
                 && !is_edited
                 && prompt.updated_at == source.updated_at
@@ -284,7 +284,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Someone has worked on the prompt here, so following the source could undo a rollback or a deploy.
-    fn keep_edits(&mut self, plan: &mut Plan) {
+    fn keep_edits(&mut self, plan: &mut Arrival) {
         let name = &plan.prompt.name;
         let of_moves = plan.moves.drain(..).flat_map(|(_, labels)| labels);
         let of_versions = plan.versions.iter_mut().flat_map(|version| std::mem::take(&mut version.labels));

@@ -14,10 +14,14 @@ use cuebook_core::transfer::ImportReport;
 use cuebook_core::{Label, Result};
 use uuid::Uuid;
 
-use super::plan::Plan;
+use super::plan::Arrival;
 use crate::write::Write;
 
-pub(super) async fn mark_deleted(write: &Write, plans: &mut [Plan], report: &mut ImportReport) -> Result<()> {
+pub(super) async fn mark_deleted(
+    write: &Write,
+    plans: &mut [Arrival],
+    report: &mut ImportReport,
+) -> Result<()> {
     let mut outlines = outlines(write, plans).await?;
     let as_things_stand: HashMap<Target, Option<Uuid>> = (outlines.values())
         .flat_map(|outline| &outline.includes)
@@ -47,12 +51,12 @@ pub(super) async fn mark_deleted(write: &Write, plans: &mut [Plan], report: &mut
     }
 }
 
-fn live(plan: &Plan) -> impl Iterator<Item = &PromptVersion> {
+fn live(plan: &Arrival) -> impl Iterator<Item = &PromptVersion> {
     plan.versions.iter().filter(|version| version.deleted_at.is_none())
 }
 
 /// The new live versions and the stored ones that they may reach, with tags bound as things stand.
-async fn outlines(write: &Write, plans: &[Plan]) -> Result<HashMap<Uuid, Outline>> {
+async fn outlines(write: &Write, plans: &[Arrival]) -> Result<HashMap<Uuid, Outline>> {
     let mut outlines = HashMap::new();
     for (plan, version) in plans.iter().flat_map(|plan| live(plan).map(move |version| (plan, version))) {
         let includes = Includes::of(&version.definition.content);
@@ -91,7 +95,7 @@ async fn outlines(write: &Write, plans: &[Plan]) -> Result<HashMap<Uuid, Outline
 }
 
 /// The targets that the import gives a new meaning.
-fn planned_targets(plans: &[Plan]) -> HashMap<Target, Uuid> {
+fn planned_targets(plans: &[Arrival]) -> HashMap<Target, Uuid> {
     let mut targets = HashMap::new();
     for plan in plans {
         let labelled = |label: &Label| Target::label(plan.prompt.name.clone(), label.clone());

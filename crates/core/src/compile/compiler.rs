@@ -13,7 +13,7 @@ use crate::{Limits, Result};
 
 /// A definition, parsed. It holds positions in the definition's texts, so it is only good for that one.
 #[derive(Debug)]
-pub(crate) struct Plan {
+pub(crate) struct Compiler {
     template: Template,
     declared: Declared,
     /// Required inputs that the content doesn't use, which a caller must still give.
@@ -24,7 +24,7 @@ pub(crate) struct Plan {
     response_format: Option<String>,
 }
 
-impl Plan {
+impl Compiler {
     pub(crate) fn of(definition: &Definition) -> Self {
         let contract = &definition.contract;
         let template = Template::parse(definition.content.templates());
