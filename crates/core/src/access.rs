@@ -6,7 +6,10 @@ use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use crate::Label;
+use crate::{Error, ErrorKind, Label};
+
+/// The name of the first organization, and of each organization's first project.
+pub const DEFAULT_NAME: &str = "default";
 
 /// What a key may do. Each role may do all that the ones before it may.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -62,6 +65,11 @@ pub struct ApiKey {
     pub hint: String,
     pub created_at: DateTime<Utc>,
     pub revoked_at: Option<DateTime<Utc>>,
+}
+
+/// The one answer for every key that does not work, so that it tells nothing about which keys exist.
+pub fn key_refused() -> Error {
+    Error::new(ErrorKind::Unauthenticated, "KEY_INVALID", "the API key is unknown or has been revoked")
 }
 
 /// Who made a change.

@@ -10,14 +10,28 @@ use crate::contract::{Contract, Input, InputType};
 use crate::error::Violations;
 use crate::json::JsonText;
 use crate::text::quote;
-use crate::{Limits, Result, template};
+use crate::{Error, Limits, Result, template};
 
 /// The shape of [`Definition`] that this release writes. Each version records the one it was saved in.
 pub const SCHEMA_VERSION: i32 = 1;
 
+/// Refuses a version that a newer release saved. Read as one of ours, it would lose the fields that we don't
+/// know: a template with logic would be served as plain text, and a rollback would save a copy without them.
+pub fn check_schema_version(found: i32) -> Result<()> {
+    if found <= SCHEMA_VERSION {
+        return Ok(());
+    }
+    let message = format!(
+        "a version that this needs was saved in format {found}, and this replica reads up to {SCHEMA_VERSION}; \
+         upgrade cuebook"
+    );
+    Err(Error::precondition("FORMAT_TOO_NEW", message))
+}
+
 /// Everything that an author writes in a version.
 ///
 /// Its serde form is what Postgres stores: fields may be added with a default, never renamed or removed.
+/// A new field is left out while it is unset, which keeps the fingerprints of request ids as they were.
 /// Exports hold it too, so a new field needs a new export format, which older binaries refuse.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Definition {

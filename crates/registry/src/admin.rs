@@ -1,6 +1,6 @@
 //! Managing projects, their keys and their protected labels.
 
-use cuebook_core::access::{ApiKey, Project, Role};
+use cuebook_core::access::{ApiKey, DEFAULT_NAME, Project, Role};
 use cuebook_core::limits::at_most;
 use cuebook_core::page::{Page, PageRequest};
 use cuebook_core::text::refuse_nul;
@@ -10,7 +10,7 @@ use cuebook_store::{Tenant, Transaction};
 use serde::Serialize;
 use uuid::Uuid;
 
-use crate::operator::{DEFAULT_NAME, add_key, check_slug, generate_secret};
+use crate::operator::{add_key, check_slug, generate_secret};
 use crate::write::{Command, Write};
 use crate::{Caller, Registry};
 
@@ -22,7 +22,7 @@ impl Registry {
             .projects(organization, Some(project), "", 1)
             .await?
             .pop()
-            .ok_or_else(crate::auth::refused)
+            .ok_or_else(cuebook_core::access::key_refused)
     }
 
     /// The projects that the caller's key may act on.
@@ -139,7 +139,7 @@ impl Registry {
     /// Starts a transaction that no write, revocation or deletion of a project runs beside.
     async fn begin_locked(&self, caller: &Caller) -> Result<Transaction> {
         let _turn = self.take_turn(caller).await?;
-        Ok(self.store().lock(caller.tenant()).await?.ok_or_else(crate::auth::refused)?.tx)
+        Ok(self.store().lock(caller.tenant()).await?.ok_or_else(cuebook_core::access::key_refused)?.tx)
     }
 
     /// Commits, and has the change in force on this replica before it returns.

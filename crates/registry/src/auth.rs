@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use cuebook_core::access::{ApiKey, Role};
+use cuebook_core::access::{ApiKey, DEFAULT_NAME, Role, key_refused};
 use cuebook_core::text::quote;
 use cuebook_core::{Error, ErrorKind, Result};
 use cuebook_store::Tenant;
@@ -15,7 +15,6 @@ use uuid::Uuid;
 
 use crate::Registry;
 use crate::feed::Organization;
-use crate::operator::DEFAULT_NAME;
 
 /// An authenticated key, acting on one project. Clones share it.
 #[derive(Clone)]
@@ -61,7 +60,7 @@ impl Caller {
     /// Completes when the key stops working, for long-lived streams to end on.
     pub async fn lapsed(&self) -> Error {
         self.0.lapsed.cancelled().await;
-        refused()
+        key_refused()
     }
 
     /// Only the owner writes to a shared prompt, and its etag also changes with the owner's private experiments.
@@ -78,10 +77,6 @@ impl Caller {
 
 pub(crate) fn hash_secret(secret: &str) -> SecretHash {
     Sha256::digest(secret).into()
-}
-
-pub(crate) fn refused() -> Error {
-    Error::new(ErrorKind::Unauthenticated, "KEY_INVALID", "the API key is unknown or has been revoked")
 }
 
 /// The keys that this replica has checked.
@@ -136,7 +131,7 @@ impl Registry {
         let (hash, project_name) = (presented.0, presented.1.as_deref());
         let was_refused = || gate.refused.get(&hash).is_some_and(|at| at.elapsed() < Gate::REMEMBER_REFUSAL);
         if was_refused() {
-            return Err(refused());
+            return Err(key_refused());
         }
         let Ok(Ok(_permit)) = tokio::time::timeout(Gate::LOOKUP_WAIT, gate.lookups.acquire()).await else {
             return Err(Error::unavailable(
@@ -152,7 +147,7 @@ impl Registry {
         let grant = if was_refused() { None } else { self.store().grant(&hash, wanted).await? };
         let Some(grant) = grant else {
             gate.refused.insert(hash, Instant::now());
-            return Err(refused());
+            return Err(key_refused());
         };
         let project = grant.project.filter(|project| project_name.is_none_or(|name| name == project.name));
         let Some(project) = project else {

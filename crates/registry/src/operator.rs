@@ -1,7 +1,7 @@
 //! What needs no key, because it is done by whoever can reach the database: making organizations and first keys.
 
 use chrono::Utc;
-use cuebook_core::access::{ApiKey, Role};
+use cuebook_core::access::{ApiKey, DEFAULT_NAME, Role};
 use cuebook_core::text::{check_line, quote};
 use cuebook_core::{Error, ErrorKind, Result};
 use cuebook_store::{Store, Transaction};
@@ -10,9 +10,6 @@ use uuid::Uuid;
 
 use crate::Registry;
 use crate::auth::hash_secret;
-
-/// The name of the first organization, and of each organization's first project.
-pub const DEFAULT_NAME: &str = "default";
 
 const SECRET_PREFIX: &str = "cb_";
 

@@ -15,6 +15,7 @@ pub mod keys;
 pub mod labels;
 pub mod listen;
 pub mod lists;
+pub mod lock;
 pub mod log;
 mod migrate;
 pub mod playground;
@@ -32,6 +33,7 @@ pub mod versions;
 use uuid::Uuid;
 
 pub use crate::connect::Database;
+pub use crate::error::is_contention;
 pub use crate::pool::{Connection, PoolStatus, Store, Transaction};
 
 /// The project on whose behalf a query runs. It sees its own prompts and the shared ones.

@@ -122,6 +122,16 @@ impl Store {
         Ok(self.start("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", &[]).await?.0)
     }
 
+    /// Runs statements that only read, on one state of the database and in one round trip.
+    pub(crate) async fn read_together(&self, statements: Statements<'_>) -> Result<Vec<Vec<Row>>> {
+        let statements = [statements, &[("COMMIT", &[])]].concat();
+        let (tx, mut rows) =
+            self.start("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", &statements).await?;
+        tx.in_transaction.store(false, Ordering::Relaxed);
+        rows.pop();
+        Ok(rows)
+    }
+
     async fn start(&self, begin: &str, first: Statements<'_>) -> Result<(Transaction, Vec<Vec<Row>>)> {
         let mut connection = self.connection().await?;
         let rows = match connection.start(begin, first).await {
@@ -213,8 +223,12 @@ impl Connection {
 
     async fn start(&self, begin: &str, first: Statements<'_>) -> Result<Vec<Vec<Row>>> {
         self.in_transaction.store(true, Ordering::Relaxed);
-        let first = try_join_all(Vec::from_iter(first.iter().map(|(sql, params)| self.query(sql, params))));
-        Ok(try_join(self.batch(begin), first).await?.1)
+        Ok(try_join(self.batch(begin), self.query_together(first)).await?.1)
+    }
+
+    /// Runs the statements in order, in one round trip, and gives the rows of each.
+    pub(crate) async fn query_together(&self, statements: Statements<'_>) -> Result<Vec<Vec<Row>>> {
+        try_join_all(Vec::from_iter(statements.iter().map(|(sql, params)| self.query(sql, params)))).await
     }
 
     fn died_with(&self, error: &Error) -> bool {
@@ -254,7 +268,12 @@ impl Transaction {
         self.commit_after(async { Ok(()) }).await
     }
 
-    /// Commits in the same round trip as `last`, which must be one statement. If Postgres refuses that, nothing is
+    /// Runs the statements in order and commits, all in one round trip. If one fails, nothing is committed.
+    pub(crate) async fn commit_with(self, statements: Statements<'_>) -> Result<()> {
+        self.commit_after(self.query_together(statements)).await
+    }
+
+    /// Commits in the same round trip as `last`, which must not wait between its statements. If Postgres refuses that, nothing is
     /// committed; if no answer comes, it may have been.
     pub(crate) async fn commit_after<T>(&self, last: impl Future<Output = Result<T>>) -> Result<()> {
         // Its early return keeps the COMMIT from following a statement that could not be sent.

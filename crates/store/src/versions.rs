@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use cuebook_core::compose::Summary;
 use cuebook_core::content::{Content, PromptType};
-use cuebook_core::definition::Definition;
+use cuebook_core::definition::{Definition, check_schema_version};
 use cuebook_core::feed::Revision;
 use cuebook_core::include::Includes;
 use cuebook_core::json::JsonText;
@@ -38,6 +38,10 @@ pub enum Pick {
     LastDeleted,
 }
 
+pub(crate) const BY_IDS: &str = "
+    SELECT v.* FROM unnest($1::uuid[]) WITH ORDINALITY wanted (id, place)
+    CROSS JOIN LATERAL (SELECT * FROM version_rows WHERE id = wanted.id OFFSET 0) v ORDER BY place";
+
 /// Reads a row of `version_rows`.
 pub(crate) fn version_from(row: &Row) -> Result<PromptVersion> {
     let json = |column| JsonText::parse(row.get::<_, String>(column)).map_err(|_| damaged(column));
@@ -65,6 +69,7 @@ pub(crate) fn version_from(row: &Row) -> Result<PromptVersion> {
 
 /// A definition without its config and metadata, which a prompt that is included has no use for.
 pub(crate) fn body_from(row: &Row) -> Result<Definition> {
+    check_schema_version(row.get("schema_version"))?;
     serde_json::from_str(row.get("body")).map_err(|_| damaged("a version's body"))
 }
 
@@ -77,10 +82,7 @@ fn body_of(definition: &Definition) -> String {
 impl Transaction {
     /// Versions, deleted or not, in the order of `ids`.
     pub async fn versions(&self, ids: &[Uuid]) -> Result<Vec<PromptVersion>> {
-        let sql = "
-            SELECT v.* FROM unnest($1::uuid[]) WITH ORDINALITY wanted (id, place)
-            CROSS JOIN LATERAL (SELECT * FROM version_rows WHERE id = wanted.id OFFSET 0) v ORDER BY place";
-        self.query(sql, &[&ids]).await?.iter().map(version_from).collect()
+        self.query(BY_IDS, &[&ids]).await?.iter().map(version_from).collect()
     }
 
     /// A version of the project's own, deleted or not.

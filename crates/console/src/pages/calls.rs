@@ -36,11 +36,11 @@ struct CallsPage {
 struct Cell {
     value: String,
     detail: String,
-    delta: Option<Delta>,
+    delta: Option<ShownDelta>,
 }
 
 /// A difference from the baseline, and whether it can be told from chance.
-pub(super) struct Delta {
+pub(super) struct ShownDelta {
     pub(super) amount: String,
     /// `better`, `worse` or `unclear`.
     pub(super) judgement: &'static str,
@@ -92,7 +92,7 @@ fn cells(row: &VersionRow) -> [Cell; 7] {
     let cell = |metric, value, detail: String, pick: fn(&Deltas) -> Option<Delta>| Cell {
         value: measured(metric, value),
         detail: if value.is_some() { detail } else { String::new() },
-        delta: row.changes.as_ref().and_then(pick).map(|change| Delta::new(metric, &change)),
+        delta: row.changes.as_ref().and_then(pick).map(|change| ShownDelta::new(metric, &change)),
     };
     let [median, slow] =
         [50, 95].map(|percent| measured(Metric::Latency, totals.latency_percentile(percent)));
@@ -118,7 +118,7 @@ fn cells(row: &VersionRow) -> [Cell; 7] {
     ]
 }
 
-impl Delta {
+impl ShownDelta {
     pub(super) fn new(metric: Metric, change: &Delta) -> Self {
         let sign = if change.absolute < 0.0 { '−' } else { '+' };
         let size = change

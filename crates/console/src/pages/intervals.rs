@@ -3,7 +3,7 @@
 use cuebook_core::VersionNumber;
 use cuebook_core::experiment::{ArmMetric, Metric, Results};
 
-use super::calls::Delta;
+use super::calls::ShownDelta;
 
 /// The share of the width that is left free on each side, in percent.
 const MARGIN: f64 = 4.0;
@@ -22,7 +22,7 @@ pub(super) struct PlotLine {
     pub(super) interval: String,
     /// The interval's ends and the mean between them, in percent of the width.
     pub(super) at: [f64; 3],
-    pub(super) delta: Option<Delta>,
+    pub(super) delta: Option<ShownDelta>,
 }
 
 impl Plot {
@@ -44,7 +44,7 @@ impl Plot {
                 format!("{} to {}", show(interval.low), show(interval.high))
             }),
             at: extent(arm).map(place),
-            delta: arm.sequential.as_ref().map(|change| Delta::new(metric, change)),
+            delta: arm.sequential.as_ref().map(|change| ShownDelta::new(metric, change)),
         };
         let lines: Vec<_> = arms.iter().map(line).collect();
         let control_at = lines.iter().find(|line| line.is_control).map(|line| line.at[1]);

@@ -114,7 +114,7 @@ impl Watcher {
     async fn next(&mut self) -> Result<FeedMessage> {
         loop {
             if self.caller.0.lapsed.is_cancelled() {
-                return Err(crate::auth::refused());
+                return Err(cuebook_core::access::key_refused());
             }
             if self.registry.0.draining.is_cancelled() {
                 return Err(shutting_down());

@@ -82,7 +82,7 @@ impl Registry {
         }
 
         let reading = self.store().resolve(caller.tenant(), &key.target, key.raw).await?;
-        let (moment, found) = reading.ok_or_else(crate::auth::refused)?;
+        let (moment, found) = reading.ok_or_else(cuebook_core::access::key_refused)?;
         self.confirm(caller, &clock, moment).await?;
         let outcome = match found {
             Found::NoPrompt => Outcome::NoPrompt,
@@ -127,7 +127,7 @@ impl Registry {
         let Some(loaded) = held else { return Ok(None) };
         if clock.confirmed().is_none() {
             let moment = self.store().moment(key.organization, &key.target.name).await?;
-            self.confirm(caller, clock, moment.ok_or_else(crate::auth::refused)?).await?;
+            self.confirm(caller, clock, moment.ok_or_else(cuebook_core::access::key_refused)?).await?;
         }
         Ok((clock.confirmed() == Some(loaded.changed)).then_some(loaded))
     }

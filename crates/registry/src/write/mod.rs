@@ -20,7 +20,8 @@ use cuebook_core::prompt::PromptVersion;
 use cuebook_core::write::{Precondition, WriteOptions, Written};
 use cuebook_core::{Limits, PromptName, Result};
 use cuebook_store::Transaction;
-use cuebook_store::log::{Commit, Locked};
+use cuebook_store::lock::Locked;
+use cuebook_store::log::Commit;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -113,7 +114,7 @@ impl Registry {
         let request = Request::of(&command, &options);
         let turn = self.take_turn(caller).await?;
         let Locked { tx, head, time, project } =
-            self.store().lock(caller.tenant()).await?.ok_or_else(crate::auth::refused)?;
+            self.store().lock(caller.tenant()).await?.ok_or_else(cuebook_core::access::key_refused)?;
         let mut write = Write {
             tx,
             caller: caller.clone(),

@@ -10,6 +10,7 @@ use cuebook_core::{Label, Result};
 use uuid::Uuid;
 
 use crate::rows::{RowExt, selector_params};
+use crate::versions::{BY_IDS, version_from};
 use crate::{Store, Tenant, Transaction};
 
 /// All that can change about a version. With these, its immutable rest can be read at any later time.
@@ -27,7 +28,7 @@ pub struct VersionState {
 impl Store {
     /// Versions, deleted or not, in the order of `ids`.
     pub async fn versions(&self, ids: &[Uuid]) -> Result<Vec<PromptVersion>> {
-        self.snapshot().await?.versions(ids).await
+        self.read_together(&[(BY_IDS, &[&ids])]).await?.concat().iter().map(version_from).collect()
     }
 }
 
