@@ -40,7 +40,7 @@ pub(crate) async fn serve_grpc() {
         ResolverServiceServer::new(Constant(reply)),
         IntoResponse::into_response,
     );
-    cuebook_server::serve(listener, service, std::future::pending()).await;
+    cuebook_edge::serve(listener, service, std::future::pending()).await;
 }
 
 pub(crate) async fn serve_http() {
@@ -51,7 +51,7 @@ pub(crate) async fn serve_http() {
         response
     });
     let router = axum::Router::new().route("/api/public/v2/prompts/{*name}", constant).with_state(());
-    cuebook_server::serve(listener, router, std::future::pending()).await;
+    cuebook_edge::serve(listener, router, std::future::pending()).await;
 }
 
 struct Constant(Bytes);

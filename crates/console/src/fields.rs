@@ -9,7 +9,7 @@ use cuebook_core::page::PageRequest;
 use cuebook_core::text::quote;
 use cuebook_core::{Error, Result};
 
-/// As an extractor, the query. A form's fields come from [`crate::guard::Posted`].
+/// As an extractor, the query. A form's fields come from [`crate::guard::read_form`].
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Fields(Vec<(String, String)>);
 

@@ -1,11 +1,13 @@
 //! What stands between a browser and every page: cookies, security headers and the check against forged forms.
 
-use axum::body::Bytes;
+use axum::body::Body;
 use axum::extract::{FromRequest, Request, State};
 use axum::http::header::{self, HeaderMap, HeaderName, HeaderValue};
+use axum::http::request::Parts;
 use axum::middleware::Next;
 use axum::response::Response;
-use cuebook_core::{Error, ErrorKind};
+use cookie::Cookie;
+use cuebook_core::{Error, ErrorKind, Result};
 use subtle::ConstantTimeEq;
 
 use crate::fields::Fields;
@@ -53,12 +55,13 @@ impl Browser {
     fn read(&self, headers: &HeaderMap, name: &str) -> Option<String> {
         let name = self.prefixed(name);
         // Other applications on the host may have set cookies that are not ASCII.
-        let cookies =
-            headers.get_all(header::COOKIE).iter().flat_map(|line| line.as_bytes().split(|&b| b == b';'));
-        cookies
-            .filter_map(|cookie| str::from_utf8(cookie).ok()?.trim().split_once('='))
-            .find(|(found, value)| *found == name && !value.is_empty())
-            .map(|(_, value)| value.into())
+        let lines =
+            headers.get_all(header::COOKIE).iter().map(|line| String::from_utf8_lossy(line.as_bytes()));
+        lines
+            .flat_map(Cookie::split_parse)
+            .flatten()
+            .find(|cookie| cookie.name() == name && !cookie.value().is_empty())
+            .map(|cookie| cookie.value().into())
     }
 }
 
@@ -109,28 +112,43 @@ fn is_from_elsewhere(headers: &HeaderMap) -> bool {
     })
 }
 
-/// The fields of a form that one of our own pages sent. It is the only way to read a request's body.
-pub(crate) struct Posted(pub(crate) Fields);
+/// Reads a form that one of our own pages sent, for whoever `authenticate` finds once it has arrived. It is the only
+/// way to read a request's body.
+pub(crate) async fn read_form<C, F: Future<Output = Result<C>>>(
+    parts: &Parts,
+    body: Body,
+    limit: usize,
+    authenticate: impl Fn() -> F,
+) -> Result<(C, Fields)> {
+    let forged = || {
+        let message = "this form has expired or came from another site; reload the page and try again";
+        Error::denied("FORM_FORGED", message)
+    };
+    let browser = parts.extensions.get::<Browser>().ok_or_else(forged)?;
+    let admit = || async {
+        let sender = authenticate().await?;
+        if is_from_elsewhere(&parts.headers) { Err(forged()) } else { Ok(sender) }
+    };
+    let unread = |_| {
+        Error::new(ErrorKind::InvalidArgument, "LIMIT_EXCEEDED", "the form is too large, or was cut short")
+    };
+    let (sender, body) = cuebook_edge::body::read(body, limit, admit, unread).await?;
+    let fields = Fields::decode(&body);
+    let agrees = fields.text("csrf").as_bytes().ct_eq(browser.form_token.as_bytes());
+    if agrees.into() { Ok((sender, fields)) } else { Err(forged()) }
+}
 
-impl<S: Send + Sync> FromRequest<S> for Posted {
+/// A form that needs no session, to sign in or out. Any other is a [`crate::viewer::Submitted`].
+pub(crate) struct AnonymousForm(pub(crate) Fields);
+
+impl<S: Send + Sync> FromRequest<S> for AnonymousForm {
     type Rejection = Failure;
 
-    async fn from_request(request: Request, state: &S) -> Result<Self, Failure> {
-        let forged = || {
-            let message = "this form has expired or came from another site; reload the page and try again";
-            Failure::from(Error::denied("FORM_FORGED", message))
-        };
-        let browser = request.extensions().get::<Browser>().cloned();
-        let browser = browser.filter(|_| !is_from_elsewhere(request.headers())).ok_or_else(forged)?;
-        let body = Bytes::from_request(request, state).await.map_err(|_| {
-            Error::new(
-                ErrorKind::InvalidArgument,
-                "LIMIT_EXCEEDED",
-                "the form is too large, or was cut short",
-            )
-        })?;
-        let fields = Fields::decode(&body);
-        let agrees = fields.text("csrf").as_bytes().ct_eq(browser.form_token.as_bytes());
-        if agrees.into() { Ok(Self(fields)) } else { Err(forged()) }
+    async fn from_request(request: Request, _: &S) -> Result<Self, Failure> {
+        /// The most that anyone may post without a session.
+        const FORM_BYTES: usize = 64 * 1024;
+        let (parts, body) = request.into_parts();
+        let ((), form) = read_form(&parts, body, FORM_BYTES, || async { Ok(()) }).await?;
+        Ok(Self(form))
     }
 }

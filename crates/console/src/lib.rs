@@ -16,7 +16,6 @@ mod show;
 mod sign_in;
 mod viewer;
 
-use axum::extract::DefaultBodyLimit;
 use axum::routing::{any, get, post};
 use axum::{Router, middleware};
 use cuebook_core::Result;
@@ -41,8 +40,6 @@ pub struct Console {
 impl Console {
     /// Serves `/` and everything under `/console`.
     pub fn routes(&self) -> Router {
-        // A form takes up to three bytes for one, and the editor sends its starting point with the draft.
-        let form_bytes = 8 * self.registry.limits().request_bytes;
         let at = |page: &str| format!("/console/p/{{project}}/{page}");
         let project = Router::new()
             .route(&at("prompts"), get(pages::list::show))
@@ -59,8 +56,7 @@ impl Console {
             .route(&at("edit/review"), post(editor::review))
             .route(&at("edit/save"), post(editor::save))
             .route(&at("edit/includes"), get(editor::includes))
-            .route(&at("changes"), get(live::changes))
-            .route_layer(DefaultBodyLimit::max(form_bytes));
+            .route(&at("changes"), get(live::changes));
         Router::new()
             .route("/", get(sign_in::home))
             .route("/console", get(sign_in::home))
@@ -69,7 +65,6 @@ impl Console {
             .route("/console/sign-out", post(sign_in::sign_out))
             .route("/console/assets/{name}", get(assets::serve))
             .route("/console/{*rest}", any(reply::no_such_page))
-            .route_layer(DefaultBodyLimit::max(sign_in::FORM_BYTES))
             .merge(project)
             .route_layer(middleware::from_fn_with_state(self.tls, guard::protect))
             .with_state(self.clone())

@@ -9,13 +9,10 @@ use cuebook_core::ErrorKind;
 use cuebook_registry::sessions::LIFETIME;
 
 use crate::fields::Fields;
-use crate::guard::{Browser, Posted};
+use crate::guard::{AnonymousForm, Browser};
 use crate::link::Link;
 use crate::reply::{Reply, render, status_of};
 use crate::{Console, show};
-
-/// The most that anyone may post without a session.
-pub(crate) const FORM_BYTES: usize = 64 * 1024;
 
 #[derive(Template)]
 #[template(path = "sign_in.html")]
@@ -44,7 +41,7 @@ pub(crate) async fn show(Extension(browser): Extension<Browser>, query: Fields) 
 pub(crate) async fn sign_in(
     State(Console { registry, .. }): State<Console>,
     Extension(browser): Extension<Browser>,
-    Posted(form): Posted,
+    AnonymousForm(form): AnonymousForm,
 ) -> Reply {
     let next = destination(&form);
     let opened = match form.given("link") {
@@ -71,7 +68,7 @@ pub(crate) async fn sign_in(
 pub(crate) async fn sign_out(
     State(console): State<Console>,
     Extension(browser): Extension<Browser>,
-    _: Posted,
+    _: AnonymousForm,
 ) -> Reply {
     console.registry.close_session(&browser.session).await?;
     Ok(([(SET_COOKIE, browser.session_cookie("", 0))], Link::sign_in().redirect()).into_response())

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use axum::extract::{FromRequestParts, Path};
+use axum::extract::{FromRequest, FromRequestParts, Path, Request};
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use cuebook_core::access::Role;
@@ -12,7 +12,8 @@ use cuebook_core::{ErrorKind, Label, Result};
 use cuebook_registry::Caller;
 
 use crate::Console;
-use crate::guard::Browser;
+use crate::fields::Fields;
+use crate::guard::{Browser, read_form};
 use crate::link::Link;
 use crate::reply::{Failure, no_such_page};
 
@@ -27,13 +28,9 @@ impl FromRequestParts<Console> for Viewer {
     type Rejection = Response;
 
     async fn from_request_parts(parts: &mut Parts, console: &Console) -> Result<Self, Response> {
-        let project = Path::<String>::from_request_parts(parts, console).await.ok();
-        let Some(Path(project)) = project.filter(|name| refuse_nul("project", name).is_ok()) else {
-            return Err(no_such_page().await.into_response());
-        };
-        let browser = parts.extensions.get::<Browser>().cloned().unwrap_or_default();
-        match console.registry.resume_session(&browser.session, Some(&project)).await {
-            Ok(caller) => Ok(Self { console: console.clone(), caller, browser }),
+        let project = project_in_path(parts).await.map_err(IntoResponse::into_response)?;
+        match Self::resume(console, parts, &project).await {
+            Ok(viewer) => Ok(viewer),
             Err(error) if error.kind() == ErrorKind::Unauthenticated && parts.method.is_safe() => {
                 let here = parts.uri.path_and_query();
                 Err(Link::sign_in().with("next", here.map_or("", |here| here.as_str())).redirect())
@@ -43,7 +40,40 @@ impl FromRequestParts<Console> for Viewer {
     }
 }
 
+/// A form, and the person who is still signed in now that all of it has arrived.
+pub(crate) struct Submitted {
+    pub(crate) viewer: Viewer,
+    pub(crate) form: Fields,
+}
+
+impl FromRequest<Console> for Submitted {
+    type Rejection = Failure;
+
+    async fn from_request(request: Request, console: &Console) -> Result<Self, Failure> {
+        let (mut parts, body) = request.into_parts();
+        let project = project_in_path(&mut parts).await?;
+        // A form takes up to three bytes for one, and the editor sends its starting point with the draft.
+        let limit = 8 * console.registry.limits().request_bytes;
+        let (viewer, form) =
+            read_form(&parts, body, limit, || Viewer::resume(console, &parts, &project)).await?;
+        Ok(Self { viewer, form })
+    }
+}
+
+async fn project_in_path(parts: &mut Parts) -> Result<String, Failure> {
+    match Path::<String>::from_request_parts(parts, &()).await {
+        Ok(Path(project)) if refuse_nul("project", &project).is_ok() => Ok(project),
+        _ => Err(no_such_page().await),
+    }
+}
+
 impl Viewer {
+    async fn resume(console: &Console, parts: &Parts, project: &str) -> Result<Self> {
+        let browser = parts.extensions.get::<Browser>().cloned().unwrap_or_default();
+        let caller = console.registry.resume_session(&browser.session, Some(project)).await?;
+        Ok(Self { console: console.clone(), caller, browser })
+    }
+
     /// A page about one prompt.
     pub(crate) fn link(&self, page: &str, name: impl Display) -> Link {
         Link::in_project(self.caller.project_name(), page).with("name", name)

@@ -124,7 +124,7 @@ pub(crate) fn indent(json: &JsonText) -> String {
 }
 
 /// The members of a JSON object, in order and unparsed.
-pub(crate) fn members(json: &str) -> Result<IndexMap<String, &RawValue>> {
+pub fn members(json: &str) -> Result<IndexMap<String, &RawValue>> {
     serde_json::from_str(json).map_err(|e| match e.classify() {
         serde_json::error::Category::Data => Error::invalid("", "must be a JSON object"),
         _ => Error::invalid("", format!("is not JSON: {e}")),

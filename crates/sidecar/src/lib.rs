@@ -1,7 +1,7 @@
 //! The client's cache, kept on disk and served over the registry's own read APIs.
 //!
-//! The caching rules are in `cuebook-client` and the handlers in `cuebook-server`. This crate joins
-//! the two, and never touches Postgres.
+//! The caching rules are in `cuebook-client` and the handlers in `cuebook-edge`. This crate joins
+//! the two, and may not touch the registry or Postgres.
 
 mod langfuse;
 mod metrics;
@@ -18,12 +18,12 @@ use axum::response::{IntoResponse, Response};
 use cuebook_client::engine::{Cache, FeedState, Health, Upstream};
 pub use cuebook_client::engine::{Preload, Settings as UpstreamSettings};
 use cuebook_core::{Error, Limits, Result};
-use cuebook_server::Routes;
+use cuebook_edge::Routes;
 use prometheus_client::registry::Registry;
 use tokio_util::sync::CancellationToken;
 
 use crate::metrics::Metrics;
-use crate::snapshot::{Keeper, Owner};
+use crate::snapshot::{Owner, SnapshotFile};
 
 /// The gRPC services that a sidecar answers, if only in part.
 pub const SERVICES: &[&str] =
@@ -43,7 +43,7 @@ pub struct Settings {
 pub struct Sidecar {
     settings: Settings,
     cache: Arc<Cache>,
-    keeper: Arc<Keeper>,
+    snapshot: Arc<SnapshotFile>,
     metrics: Metrics,
     /// There was a snapshot to start from.
     restored: bool,
@@ -65,15 +65,17 @@ impl Sidecar {
         }
         let upstream = Upstream::new(&settings.upstream)?;
         let owner = Owner::new(&settings.upstream, upstream.urls());
-        let keeper = Arc::new(Keeper::open(&settings.data_dir, owner)?);
-        let image = keeper.load();
+        let snapshot = Arc::new(SnapshotFile::open(&settings.data_dir, owner)?);
+        let image = snapshot.load();
         let restored = !image.prompts.is_empty();
         let closed = CancellationToken::new();
         let cache =
             Cache::start(upstream, settings.cache_bytes, settings.preload.clone(), image, closed.clone());
-        tokio::spawn(closed.clone().run_until_cancelled_owned(keeper.clone().run(cache.clone())));
-        let metrics = Metrics::register(registry, cache.clone(), keeper.clone());
-        Ok(Arc::new(Self { settings, cache, keeper, metrics, restored, shutdown, closed }))
+        tokio::spawn(
+            closed.clone().run_until_cancelled_owned(snapshot.clone().save_on_change(cache.clone())),
+        );
+        let metrics = Metrics::register(registry, cache.clone(), snapshot.clone());
+        Ok(Arc::new(Self { settings, cache, snapshot, metrics, restored, shutdown, closed }))
     }
 
     /// The read APIs, and the two RPCs that record.
@@ -91,7 +93,7 @@ impl Sidecar {
                 health.warm || matches!(health.feed, FeedState::Down(_) | FeedState::Refused(_))
             })
             .await;
-        self.keeper.save(&self.cache).await;
+        self.snapshot.save(&self.cache).await;
     }
 
     /// Whether it has the project's prompts to serve. An outage does not change that; a refused key does.
@@ -112,13 +114,13 @@ impl Sidecar {
     /// Stops following the registry, and writes the last changes to disk.
     pub async fn close(&self) {
         self.closed.cancel();
-        self.keeper.save(&self.cache).await;
+        self.snapshot.save(&self.cache).await;
     }
 }
 
 async fn not_served(headers: HeaderMap) -> Response {
     const MESSAGE: &str = "a sidecar only reads prompts and records calls; send this to the registry";
-    if cuebook_server::is_grpc(&headers) {
+    if cuebook_edge::is_grpc(&headers) {
         tonic::Status::unimplemented(MESSAGE).into_http()
     } else {
         (StatusCode::NOT_FOUND, MESSAGE).into_response()

@@ -11,7 +11,7 @@ use prometheus_client::metrics::MetricType;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::registry::Registry;
 
-use crate::snapshot::Keeper;
+use crate::snapshot::SnapshotFile;
 
 pub(crate) struct Metrics {
     pub(crate) hits: Counter,
@@ -19,14 +19,14 @@ pub(crate) struct Metrics {
 }
 
 impl Metrics {
-    pub(crate) fn register(registry: &mut Registry, cache: Arc<Cache>, keeper: Arc<Keeper>) -> Self {
+    pub(crate) fn register(registry: &mut Registry, cache: Arc<Cache>, snapshot: Arc<SnapshotFile>) -> Self {
         let metrics = Self { hits: Counter::default(), misses: Counter::default() };
         registry.register(
             "cuebook_sidecar_snapshot_failures",
             "Snapshots that were damaged or could not be written",
-            keeper.failures.clone(),
+            snapshot.failures.clone(),
         );
-        registry.register_collector(Box::new(Standing { cache, started: Instant::now() }));
+        registry.register_collector(Box::new(HealthGauges { cache, started: Instant::now() }));
         let tier = registry.sub_registry_with_label(("tier".into(), "sidecar".into()));
         tier.register("prompt_cache_hit", "Reads that a cache answered", metrics.hits.clone());
         tier.register("prompt_cache_miss", "Reads that a cache could not answer", metrics.misses.clone());
@@ -35,12 +35,12 @@ impl Metrics {
 }
 
 /// Reads the cache's health when it is scraped.
-struct Standing {
+struct HealthGauges {
     cache: Arc<Cache>,
     started: Instant,
 }
 
-impl Collector for Standing {
+impl Collector for HealthGauges {
     fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
         let health = self.cache.health();
         let silence = health.heard_at.unwrap_or(self.started).elapsed();
@@ -73,7 +73,7 @@ impl Collector for Standing {
     }
 }
 
-impl fmt::Debug for Standing {
+impl fmt::Debug for HealthGauges {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.cache.health().fmt(f)
     }

@@ -9,10 +9,11 @@ use axum::extract::{Request, State};
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use cuebook_core::Result;
+use cuebook_edge::grpc::handle;
+use cuebook_edge::source::{PromptSource, caller};
 use cuebook_proto::codec::ServerCodec;
 use cuebook_proto::status::to_status;
 use cuebook_proto::v1;
-use cuebook_server::source::PromptSource;
 use prost::Message;
 use tonic::codec::CompressionEncoding;
 use tonic::server::Grpc;
@@ -40,7 +41,8 @@ async fn calls(State(sidecar): State<Arc<Sidecar>>, request: Request) -> Respons
 async fn scores(State(sidecar): State<Arc<Sidecar>>, request: Request) -> Response {
     let upstream = sidecar.cache.upstream();
     unary(&sidecar, request, |mut batch: v1::RecordScoresRequest| async move {
-        // Without an id and a time, a version's score would count again if it had to be sent to a second replica.
+        // A version's score gets its id and time before the first try. If a replica stored the batch but its reply
+        // was lost, the batch goes to a second replica, which would otherwise count the score again.
         for score in batch.scores.iter_mut().filter(|score| score.call_id.is_empty() && score.id.is_empty()) {
             score.id = Uuid::now_v7().to_string();
             score.time.get_or_insert_with(|| std::time::SystemTime::now().into());
@@ -56,12 +58,13 @@ where
     R: Message + 'static,
     F: Future<Output = Result<R>>,
 {
-    if let Err(error) = sidecar.authenticate(cuebook_server::credentials(request.headers()).get()).await {
+    // This check only saves reading a stranger's batch. The one that counts is in `handle`, once the batch is here.
+    if let Err(error) = caller(sidecar, request.headers()).await {
         return to_status(error).into_http();
     }
+    let forward = &forward;
     let service = tower::service_fn(|request: tonic::Request<Q>| {
-        let reply = forward(request.into_inner());
-        async { reply.await.map(tonic::Response::new).map_err(to_status) }
+        handle(sidecar, request, move |(), batch| forward(batch))
     });
     let mut grpc = Grpc::new(ServerCodec::<R, Q>::default())
         .accept_compressed(CompressionEncoding::Gzip)

@@ -1,4 +1,4 @@
-//! The cache as the server's read handlers see it.
+//! The cache as the read handlers see it.
 
 use std::time::Duration;
 
@@ -8,7 +8,7 @@ use cuebook_core::feed::{ChangeFilter, Event, FeedMessage, WatchOptions};
 use cuebook_core::page::{Page, PageRequest};
 use cuebook_core::text::quote;
 use cuebook_core::{Error, ErrorKind, Limits, PromptRef, Result};
-use cuebook_server::source::{Credentials, PromptSource};
+use cuebook_edge::source::{Credentials, PromptSource};
 use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
 use subtle::ConstantTimeEq;
 use tokio::time::timeout;

@@ -1,5 +1,6 @@
 //! Starting, being observed and being overloaded.
 
+mod late_bodies;
 pub(crate) mod overload;
 mod postgres_tls;
 mod telemetry;

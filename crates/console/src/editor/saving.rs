@@ -16,11 +16,10 @@ use cuebook_registry::authoring::CreateVersion;
 
 use super::{as_typed, draft};
 use crate::fields::Fields;
-use crate::guard::Posted;
 use crate::parts::{DiffView, EffectsView};
 use crate::reply::{Reply, is_refusal, render};
 use crate::show;
-use crate::viewer::{Frame, Viewer};
+use crate::viewer::{Frame, Submitted, Viewer};
 
 #[derive(Template)]
 #[template(path = "editor/check.html")]
@@ -58,7 +57,7 @@ struct Conflict {
     expected: i32,
 }
 
-pub(crate) async fn check(viewer: Viewer, Posted(form): Posted) -> Reply {
+pub(crate) async fn check(Submitted { viewer, form }: Submitted) -> Reply {
     viewer.caller.require(Role::Writer)?;
     let variables = draft::read(&form).map(|draft| draft.variables().into_iter().map(Into::into).collect());
     let outcome = try_out(&viewer, &form).await;
@@ -67,11 +66,11 @@ pub(crate) async fn check(viewer: Viewer, Posted(form): Posted) -> Reply {
     render(&Check { problems, variables: variables.unwrap_or_default(), is_overtaken })
 }
 
-pub(crate) async fn review(viewer: Viewer, Posted(form): Posted) -> Reply {
+pub(crate) async fn review(Submitted { viewer, form }: Submitted) -> Reply {
     render(&Review::new(&viewer, form, Vec::new()).await?)
 }
 
-pub(crate) async fn save(viewer: Viewer, Posted(form): Posted) -> Reply {
+pub(crate) async fn save(Submitted { viewer, form }: Submitted) -> Reply {
     // Labels are typed into the review, so it is shown again with what moving them does.
     if form.is_set("labels") && form.text("labels") != form.text("reviewed_labels") {
         return render(&Review::new(&viewer, form, Vec::new()).await?);

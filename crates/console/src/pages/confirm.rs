@@ -13,12 +13,11 @@ use cuebook_core::{Error, ErrorKind, Label, PromptName, Result, Selector, Versio
 use cuebook_registry::authoring::{Delete, Rollback, Undelete, UpdateLabels};
 
 use crate::fields::Fields;
-use crate::guard::Posted;
 use crate::link::Link;
 use crate::parts::{DiffView, EffectsView};
 use crate::reply::{Reply, render, status_of};
 use crate::show;
-use crate::viewer::{Frame, Viewer};
+use crate::viewer::{Frame, Submitted, Viewer};
 
 const FIELDS: [&str; 6] = ["name", "do", "version", "label", "id", "unblock"];
 
@@ -66,7 +65,7 @@ pub(crate) async fn show(viewer: Viewer, query: Fields) -> Reply {
     render(&PendingWrite::read(&viewer, &query).await?.preview(&query).await?)
 }
 
-pub(crate) async fn commit(viewer: Viewer, query: Fields, Posted(form): Posted) -> Reply {
+pub(crate) async fn commit(query: Fields, Submitted { viewer, form }: Submitted) -> Reply {
     let change = PendingWrite::read(&viewer, &query).await?;
     let precondition = Precondition { etag: form.given("etag").map(Into::into), expected_version: None };
     let error = match change.make(WriteOptions { precondition, ..change.options(false) }).await {

@@ -13,12 +13,11 @@ use cuebook_core::{Error, Label, Result, VersionNumber};
 
 use super::intervals::Plot;
 use crate::fields::Fields;
-use crate::guard::Posted;
 use crate::link::Link;
 use crate::parts::{Choice, Head};
 use crate::reply::{Reply, in_place, render};
 use crate::show;
-use crate::viewer::{Frame, Viewer};
+use crate::viewer::{Frame, Submitted, Viewer};
 
 const PAGE_SIZE: i32 = 20;
 
@@ -78,7 +77,7 @@ pub(crate) async fn show(viewer: Viewer, query: Fields) -> Reply {
     render(&Experiments { frame, head, all, shown, choices, labels, first_arms: [control, challenger] })
 }
 
-pub(crate) async fn start(viewer: Viewer, query: Fields, Posted(form): Posted) -> Reply {
+pub(crate) async fn start(query: Fields, Submitted { viewer, form }: Submitted) -> Reply {
     in_place("start-result", begin(&viewer, &query, &form).await)
 }
 

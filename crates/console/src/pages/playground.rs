@@ -15,11 +15,10 @@ use futures_util::future::{join_all, try_join_all};
 
 use crate::editor::as_typed;
 use crate::fields::Fields;
-use crate::guard::Posted;
 use crate::parts::{Choice, ContentView, Head};
 use crate::reply::{Reply, render};
 use crate::show;
-use crate::viewer::{Frame, Viewer};
+use crate::viewer::{Frame, Submitted, Viewer};
 
 #[derive(Template)]
 #[template(path = "playground.html")]
@@ -48,7 +47,7 @@ pub(crate) async fn show(viewer: Viewer, query: Fields) -> Reply {
     render(&page(&viewer, &query, query.clone(), false).await?)
 }
 
-pub(crate) async fn submit(viewer: Viewer, query: Fields, Posted(form): Posted) -> Reply {
+pub(crate) async fn submit(query: Fields, Submitted { viewer, form }: Submitted) -> Reply {
     let is_run = form.is_set("run");
     render(&page(&viewer, &query, form, is_run).await?)
 }

@@ -15,11 +15,10 @@ use cuebook_registry::Dependents;
 use cuebook_registry::authoring::UpdateTags;
 
 use crate::fields::Fields;
-use crate::guard::Posted;
 use crate::link::Link;
 use crate::parts::{ContentView, Head, is_worth_showing};
 use crate::reply::{Reply, in_place, render};
-use crate::viewer::{Frame, Viewer};
+use crate::viewer::{Frame, Submitted, Viewer};
 
 const HISTORY_PAGE: i32 = 30;
 const TRAIL_PAGE: i32 = 15;
@@ -92,7 +91,7 @@ pub(crate) async fn show(viewer: Viewer, query: Fields) -> Reply {
     })
 }
 
-pub(crate) async fn set_tags(viewer: Viewer, query: Fields, Posted(form): Posted) -> Reply {
+pub(crate) async fn set_tags(query: Fields, Submitted { viewer, form }: Submitted) -> Reply {
     let registry = &viewer.console.registry;
     let name: PromptName = query.required("name")?;
     let outcome = async {

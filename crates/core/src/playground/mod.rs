@@ -1,7 +1,5 @@
-//! Trying a prompt on a model: which model, what to send it, and how to read its answer.
+//! Trying a prompt on a model: which model, with which settings, and what came of it.
 
-mod anthropic;
-mod openai;
 #[cfg(test)]
 mod tests;
 
@@ -10,19 +8,9 @@ use std::time::Duration;
 use uuid::Uuid;
 
 use crate::calls::Usage;
-use crate::content::Message;
 use crate::contract::ModelSettings;
 use crate::json::{JsonText, members};
 use crate::{Error, PromptName, Result, VersionNumber};
-
-/// The request and reply formats that providers speak.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Api {
-    /// Chat Completions, which most other providers and local servers offer too.
-    OpenAi,
-    /// Messages.
-    Anthropic,
-}
 
 /// What a run sets in place of the version's own model settings.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -116,51 +104,4 @@ fn safe_extra(extra: &JsonText, overrides_max_tokens: bool) -> Result<JsonText> 
     fields.retain(|field, _| field != "stream" && field != "stream_options");
     fields.retain(|field, _| !(overrides_max_tokens && field == "max_completion_tokens"));
     JsonText::parse(serde_json::to_string(&fields).expect("keys are strings"))
-}
-
-impl Api {
-    /// What follows a provider's base URL.
-    pub fn path(self) -> &'static [&'static str] {
-        match self {
-            Self::OpenAi => &["chat", "completions"],
-            Self::Anthropic => &["messages"],
-        }
-    }
-
-    /// The JSON to POST.
-    pub fn body(
-        self,
-        messages: &[Message],
-        settings: &ModelSettings,
-        response_format: Option<&str>,
-    ) -> Result<String> {
-        match self {
-            Self::OpenAi => Ok(crate::compile::request_body(messages, settings, response_format)),
-            Self::Anthropic => anthropic::body(messages, settings, response_format),
-        }
-    }
-
-    /// Reads a successful reply. None if it is not one of this API's.
-    pub fn completion(self, reply: &[u8]) -> Option<Completion> {
-        match self {
-            Self::OpenAi => openai::completion(reply),
-            Self::Anthropic => anthropic::completion(reply),
-        }
-    }
-}
-
-/// The explanation in an error reply. Both APIs put it in `error.message`; some servers are less formal.
-pub fn error_message(reply: &[u8]) -> Option<String> {
-    let reply: serde_json::Value = serde_json::from_slice(reply).ok()?;
-    let places = ["/error/message", "/error", "/message", "/detail"];
-    places.into_iter().find_map(|place| reply.pointer(place)?.as_str()).map(Into::into)
-}
-
-impl Completion {
-    /// Every text that came from the provider.
-    pub fn texts_mut(&mut self) -> impl Iterator<Item = &mut String> {
-        let calls =
-            self.tool_calls.iter_mut().flat_map(|call| [&mut call.id, &mut call.name, &mut call.arguments]);
-        calls.chain([&mut self.text]).chain(&mut self.finish_reason)
-    }
 }

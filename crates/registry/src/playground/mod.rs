@@ -1,8 +1,5 @@
 //! Running a version on a model, with the operator's providers and keys.
 
-mod call;
-mod provider;
-
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -13,8 +10,9 @@ use cuebook_core::compile::Arguments;
 use cuebook_core::playground::{Overrides, Run};
 use cuebook_core::text::{quote, some_of};
 use cuebook_core::{Error, ErrorKind, PromptRef, Result};
+use cuebook_provider::HttpClient;
+pub use cuebook_provider::Provider;
 
-pub use self::provider::Provider;
 use crate::{Caller, Registry};
 
 #[derive(Debug, Clone)]
@@ -32,18 +30,18 @@ pub struct Playground {
     registry: Registry,
     settings: Arc<Settings>,
     /// None without providers, so that a registry that calls nobody needs no root certificates.
-    client: Option<reqwest::Client>,
+    client: Option<HttpClient>,
 }
 
 impl Playground {
     pub fn new(registry: Registry, settings: Settings) -> Result<Self> {
-        let client = (!settings.providers.is_empty()).then(call::client).transpose()?;
+        let client = (!settings.providers.is_empty()).then(HttpClient::new).transpose()?;
         Ok(Self { registry, settings: Arc::new(settings), client })
     }
 
     /// The names that a run may ask for.
     pub fn providers(&self) -> impl Iterator<Item = &str> {
-        self.settings.providers.iter().map(|provider| provider.name.as_str())
+        self.settings.providers.iter().map(Provider::name)
     }
 
     /// Compiles a version and sends it to a model. It takes a writer, and records nothing.
@@ -69,10 +67,10 @@ impl Playground {
         let provider = self.provider(settings.provider().unwrap_or_default())?;
         let model = settings.model_name().unwrap_or_default();
         let messages = prompt.compile(arguments, limits)?.to_messages();
-        let body = provider.api.body(&messages, &settings, prompt.response_format())?;
+        let body = provider.body(&messages, &settings, prompt.response_format())?;
 
         // Everything that can fail comes before the call, so that an answer that was paid for is never lost.
-        let keys = PriceTable::keys(Some(&provider.name), model);
+        let keys = PriceTable::keys(Some(provider.name()), model);
         let prices = self.registry.store().model_prices(caller.tenant().project, &keys).await?;
         self.take_run(caller).await?;
         let started = Instant::now();
@@ -82,15 +80,15 @@ impl Playground {
             version_id: version.id,
             name: version.name.clone(),
             version: version.number,
-            provider: provider.name.clone(),
+            provider: provider.name().into(),
             model: model.into(),
-            cost_usd: prices.cost(Some(&provider.name), model, &completion.usage),
+            cost_usd: prices.cost(Some(provider.name()), model, &completion.usage),
             completion,
         })
     }
 
     fn provider(&self, name: &str) -> Result<&Provider> {
-        self.settings.providers.iter().find(|provider| provider.name == name).ok_or_else(|| {
+        self.settings.providers.iter().find(|provider| provider.name() == name).ok_or_else(|| {
             not_configured(&format!(
                 "{} is not one; there are {}",
                 quote(name),

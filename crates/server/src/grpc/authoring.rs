@@ -4,6 +4,7 @@ use axum::Router;
 use cuebook_core::name::parse_list;
 use cuebook_core::prompt::PromptFilter;
 use cuebook_core::{Error, Label, Result, Selector, Tag};
+use cuebook_edge::mount_limited;
 use cuebook_proto::convert::{
     parse, parse_folder, parse_optional, parse_scope, parse_version, take_definition,
 };
@@ -15,31 +16,13 @@ use cuebook_registry::authoring::{
 };
 use tonic::Request;
 
-use super::{Reply, handle, page};
-use crate::mount_limited;
+use super::{Reply, handle, page, write_options};
 
 pub(crate) fn routes(registry: &Registry) -> Router {
     mount_limited!(AuthoringServiceServer::new(Authoring(registry.clone())), registry.limits())
 }
 
 struct Authoring(Registry);
-
-/// Reads the fields that every write request has, and `delete_blocking_versions` if it is named.
-#[macro_export]
-macro_rules! write_options {
-    ($request:ident $(, $delete_blocking:ident)?) => {
-        cuebook_core::write::WriteOptions {
-            precondition: cuebook_core::write::Precondition {
-                etag: cuebook_proto::convert::non_empty($request.etag),
-                expected_version: $request.expected_version,
-            },
-            request_id: cuebook_proto::convert::non_empty($request.request_id),
-            validate_only: $request.validate_only,
-            on_behalf_of: cuebook_proto::convert::non_empty($request.on_behalf_of),
-            delete_blocking_versions: false $(|| $request.$delete_blocking)?,
-        }
-    };
-}
 
 /// Makes the response of a write that gives one version.
 macro_rules! written {

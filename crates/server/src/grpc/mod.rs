@@ -1,99 +1,45 @@
-//! The gRPC services for authoring, resolving, watching and administering.
+//! The gRPC services that only a replica serves, one file or folder each.
 
 pub(crate) mod admin;
 pub(crate) mod authoring;
-pub(crate) mod feed;
-pub(crate) mod resolver;
+pub(crate) mod comparison;
+pub(crate) mod experiments;
+pub(crate) mod transfer;
 
-use std::convert::Infallible;
-use std::sync::{Arc, LazyLock};
-
-use axum::Router;
-use axum::response::IntoResponse;
 use cuebook_core::Result;
 use cuebook_core::page::PageRequest;
-use cuebook_proto::status::to_status;
-use tonic::server::NamedService;
-use tonic::{Request, Response, Status};
-use tower::{Service, ServiceExt, service_fn};
+use cuebook_edge::grpc::Reply;
+use cuebook_registry::{Caller, Registry};
+use tonic::Request;
 
-use crate::credentials;
-use crate::source::PromptSource;
+use crate::source::RegistrySource;
 
-/// What a handler returns.
-pub type Reply<T> = Result<Response<T>, Status>;
-
-/// A generated server.
-pub trait Server:
-    Service<axum::extract::Request, Response: IntoResponse, Error = Infallible, Future: Send>
-    + NamedService
-    + Clone
-    + Send
-    + Sync
-    + 'static
-{
-}
-
-impl<S> Server for S where
-    S: Service<axum::extract::Request, Response: IntoResponse, Error = Infallible, Future: Send>
-        + NamedService
-        + Clone
-        + Send
-        + Sync
-        + 'static
-{
-}
-
-fn paths<S: Server>() -> String {
-    format!("/{}/{{*method}}", S::NAME)
-}
-
-/// Routes a server's RPCs to it.
-pub fn mount<S: Server>(server: S) -> Router {
-    Router::new().route_service(&paths::<S>(), server)
-}
-
-/// As [`mount`], for a server that is built at its first call.
-pub(crate) fn mount_lazily<S: Server>(build: impl FnOnce() -> S + Send + 'static) -> Router {
-    let server = Arc::new(LazyLock::new(build));
-    Router::new().route_service(&paths::<S>(), service_fn(move |request| S::clone(&server).oneshot(request)))
-}
-
-/// Authenticates a request by its headers.
-pub fn caller<'a, S: PromptSource, T>(
-    source: &'a S,
-    request: &'a Request<T>,
-) -> impl Future<Output = Result<S::Caller, Status>> + Send + use<'a, S, T> {
-    let presented = credentials(request.metadata().as_ref());
-    async move { source.authenticate(presented.get()).await.map_err(to_status) }
-}
-
-/// Authenticates a request, hands its message to `work`, and turns the result into a reply.
-pub async fn handle<S: PromptSource, T, U, F: Future<Output = Result<U>>>(
-    source: &S,
+/// [`cuebook_edge::grpc::handle`], with the registry's keys.
+pub(crate) async fn handle<T, U, F: Future<Output = Result<U>>>(
+    registry: &Registry,
     request: Request<T>,
-    work: impl FnOnce(S::Caller, T) -> F,
+    work: impl FnOnce(Caller, T) -> F,
 ) -> Reply<U> {
-    let caller = caller(source, &request).await?;
-    work(caller, request.into_inner()).await.map(Response::new).map_err(to_status)
+    cuebook_edge::grpc::handle(&RegistrySource(registry.clone()), request, work).await
 }
 
-pub(crate) fn page(size: i32, token: String) -> PageRequest {
+fn page(size: i32, token: String) -> PageRequest {
     PageRequest { size, token }
 }
 
-/// Gives a generated server the limit on a request's size, and lets requests be gzipped.
-#[macro_export]
-macro_rules! limited {
-    ($server:expr, $limits:expr) => {{
-        let limit = $limits.request_bytes;
-        $server.max_decoding_message_size(limit).accept_compressed(tonic::codec::CompressionEncoding::Gzip)
-    }};
-}
-
-#[macro_export]
-macro_rules! mount_limited {
-    ($server:expr, $limits:expr) => {
-        $crate::grpc::mount($crate::limited!($server, $limits))
+/// Reads the fields that every write request has, and `delete_blocking_versions` if it is named.
+macro_rules! write_options {
+    ($request:ident $(, $delete_blocking:ident)?) => {
+        cuebook_core::write::WriteOptions {
+            precondition: cuebook_core::write::Precondition {
+                etag: cuebook_proto::convert::non_empty($request.etag),
+                expected_version: $request.expected_version,
+            },
+            request_id: cuebook_proto::convert::non_empty($request.request_id),
+            validate_only: $request.validate_only,
+            on_behalf_of: cuebook_proto::convert::non_empty($request.on_behalf_of),
+            delete_blocking_versions: false $(|| $request.$delete_blocking)?,
+        }
     };
 }
+use write_options;

@@ -8,6 +8,7 @@ use axum::response::IntoResponse;
 use chrono::{DateTime, Datelike, Utc};
 use cuebook_core::content::PromptType;
 use cuebook_core::{Error, Label, PromptName, Result, Tag};
+use cuebook_edge::langfuse::{Reply, request, row};
 use cuebook_proto::convert::parse_optional;
 use cuebook_registry::Registry;
 use cuebook_registry::catalog::{CatalogEntry, VersionFilter};
@@ -15,8 +16,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use serde_json::value::RawValue;
 
-use super::error::Reply;
-use super::{request, row};
+use crate::source::caller;
 
 const DEFAULT_LIMIT: u32 = 10;
 const MAX_LIMIT: u32 = 100;
@@ -79,7 +79,7 @@ impl<'a> From<&'a CatalogEntry> for Item<'a> {
 
 pub(super) async fn prompts(State(registry): State<Registry>, request: Request) -> Reply {
     let (request, _) = request.into_parts();
-    let caller = request::caller(&registry, &request).await?;
+    let caller = caller(&registry, &request.headers).await?;
     let query: Query = request::query(&request.uri)?;
     let filter = VersionFilter {
         name: parse_optional("name", &query.name)?,
@@ -117,7 +117,7 @@ fn time(field: &str, text: &str) -> Result<Option<DateTime<Utc>>> {
 /// What `auth_check()` calls.
 pub(super) async fn projects(State(registry): State<Registry>, request: Request) -> Reply {
     let (request, _) = request.into_parts();
-    let project = registry.project(&request::caller(&registry, &request).await?).await?;
+    let project = registry.project(&caller(&registry, &request.headers).await?).await?;
     let organization = json!({"id": project.organization_id, "name": project.organization_name});
     let project =
         json!({"id": project.id, "name": project.name, "organization": organization, "metadata": {}});

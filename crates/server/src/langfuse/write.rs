@@ -10,6 +10,8 @@ use cuebook_core::name::parse_list;
 use cuebook_core::transfer::langfuse_content;
 use cuebook_core::write::WriteOptions;
 use cuebook_core::{Error, Label, Limits, Result};
+use cuebook_edge::langfuse::row::Row;
+use cuebook_edge::langfuse::{Reply, method_not_allowed, request};
 use cuebook_proto::convert::parse;
 use cuebook_registry::Registry;
 use cuebook_registry::authoring::{CreateVersion, Delete, UpdateLabels};
@@ -17,9 +19,8 @@ use http::StatusCode;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::error::{Reply, method_not_allowed};
-use super::request::{self, Fields};
-use super::row::Row;
+use super::body::{Fields, receive};
+use crate::source::caller;
 
 const STRINGS: &str = "an array of strings";
 
@@ -35,8 +36,7 @@ pub(super) async fn create_old(State(registry): State<Registry>, request: Reques
 
 async fn save(registry: &Registry, request: Request, deploys: fn(&Fields<'_>) -> Result<bool>) -> Reply {
     let (request, body) = request.into_parts();
-    let caller = request::caller(registry, &request).await?;
-    let body = request::read(body, registry.limits()).await?;
+    let (caller, body) = receive(registry, &request.headers, body).await?;
     let fields = Fields::of(&body)?;
     let mut command = new_version(&fields, registry.limits())?;
     if deploys(&fields)? && !command.labels.contains(&Label::production()) {
@@ -70,8 +70,7 @@ pub(super) async fn add_labels(State(registry): State<Registry>, request: Reques
     let Some((name, version)) = request::tail(&request.uri).rsplit_once("/versions/") else {
         return Ok(method_not_allowed().await);
     };
-    let caller = request::caller(&registry, &request).await?;
-    let body = request::read(body, registry.limits()).await?;
+    let (caller, body) = receive(&registry, &request.headers, body).await?;
     let labels: Vec<String> = Fields::of(&body)?.required("newLabels", STRINGS)?;
     let add: Vec<Label> = parse_list("newLabels", &labels, registry.limits().labels)?;
     // The registry refuses this too, but under its own name for the field.
@@ -102,7 +101,7 @@ struct DeleteQuery {
 
 pub(super) async fn delete(State(registry): State<Registry>, request: Request) -> Reply {
     let (request, _) = request.into_parts();
-    let caller = request::caller(&registry, &request).await?;
+    let caller = caller(&registry, &request.headers).await?;
     let query: DeleteQuery = request::query(&request.uri)?;
     let command = Delete {
         name: request::name(request::tail(&request.uri))?,

@@ -7,25 +7,22 @@ use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use cuebook_core::{Error, ErrorKind, Result};
+use cuebook_edge::body::{self, Unread};
+use cuebook_edge::refusal::{EXPORT_TOO_LARGE, Protocol, UNSUPPORTED_ENCODING};
 use cuebook_proto::status::to_status;
 use cuebook_registry::comparing::Comparing;
 use flate2::read::MultiGzDecoder;
-use http::header::{CONTENT_ENCODING, CONTENT_TYPE, HeaderName, RETRY_AFTER, WWW_AUTHENTICATE};
-use http::{HeaderMap, HeaderValue, StatusCode};
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use http::header::{CONTENT_ENCODING, CONTENT_TYPE, HeaderName};
+use http::{HeaderMap, HeaderValue};
 use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceResponse;
 use prost::Message;
 use serde_json::json;
 
 use super::{json, protobuf, record};
-use crate::credentials;
-use crate::front::bound_met;
-use crate::source::PromptSource;
+use crate::source::caller;
 
 const PROTOBUF: &str = "application/x-protobuf";
 const JSON: &str = "application/json";
-const TOO_LARGE: &str = "EXPORT_TOO_LARGE";
-const UNSUPPORTED: &str = "UNSUPPORTED_ENCODING";
 
 pub(super) async fn export(State(comparing): State<Comparing>, headers: HeaderMap, body: Body) -> Response {
     let is_json = header(&headers, CONTENT_TYPE) == JSON;
@@ -44,12 +41,18 @@ pub(super) async fn export(State(comparing): State<Comparing>, headers: HeaderMa
 
 async fn take(comparing: &Comparing, headers: &HeaderMap, body: Body) -> Result<ExportTraceServiceResponse> {
     let registry = comparing.registry();
-    let caller = PromptSource::authenticate(registry, credentials(headers).get()).await?;
-    let body = read(headers, body, registry.limits().request_bytes).await?;
+    let limit = registry.limits().request_bytes;
+    let explain = |unread| match unread {
+        Unread::TooLarge => too_large(limit),
+        Unread::Refused(error) => error,
+        Unread::Broken(cause) => malformed(cause),
+    };
+    let (caller, body) = body::read(body, limit, || caller(registry, headers), explain).await?;
+    let body = decompress(headers, body, limit)?;
     match header(headers, CONTENT_TYPE).as_str() {
         JSON => record(comparing, &caller, json::spans(&body).map_err(malformed)?).await,
         PROTOBUF | "application/protobuf" => record(comparing, &caller, protobuf::spans(body)?).await,
-        _ => Err(refusal(UNSUPPORTED, format!("the content type must be {PROTOBUF} or {JSON}"))),
+        _ => Err(refusal(UNSUPPORTED_ENCODING, format!("the content type must be {PROTOBUF} or {JSON}"))),
     }
 }
 
@@ -59,15 +62,8 @@ fn header(headers: &HeaderMap, name: HeaderName) -> String {
     value.split(';').next().unwrap_or_default().trim().to_ascii_lowercase()
 }
 
-/// The limit holds before and after decompression.
-async fn read(headers: &HeaderMap, body: Body, limit: usize) -> Result<Bytes> {
-    let too_large =
-        || refusal(TOO_LARGE, format!("the export is over the limit of {limit} bytes; send smaller batches"));
-    let body = match Limited::new(body, limit).collect().await {
-        Ok(body) => body.to_bytes(),
-        Err(error) if error.is::<LengthLimitError>() => return Err(too_large()),
-        Err(error) => return Err(bound_met(&*error).unwrap_or_else(|| malformed(error))),
-    };
+/// The limit holds after decompression too.
+fn decompress(headers: &HeaderMap, body: Bytes, limit: usize) -> Result<Bytes> {
     match header(headers, CONTENT_ENCODING).as_str() {
         "" | "identity" => Ok(body),
         "gzip" => {
@@ -76,14 +72,18 @@ async fn read(headers: &HeaderMap, body: Body, limit: usize) -> Result<Bytes> {
                 .take(limit as u64 + 1)
                 .read_to_end(&mut plain)
                 .map_err(malformed)?;
-            if plain.len() > limit { Err(too_large()) } else { Ok(plain.into()) }
+            if plain.len() > limit { Err(too_large(limit)) } else { Ok(plain.into()) }
         }
-        _ => Err(refusal(UNSUPPORTED, "the content encoding must be gzip, or none".into())),
+        _ => Err(refusal(UNSUPPORTED_ENCODING, "the content encoding must be gzip, or none".into())),
     }
 }
 
 fn refusal(reason: &'static str, message: String) -> Error {
     Error::new(ErrorKind::InvalidArgument, reason, message)
+}
+
+fn too_large(limit: usize) -> Error {
+    refusal(EXPORT_TOO_LARGE, format!("the export is over the limit of {limit} bytes; send smaller batches"))
 }
 
 fn malformed(cause: impl std::fmt::Display) -> Error {
@@ -92,17 +92,7 @@ fn malformed(cause: impl std::fmt::Display) -> Error {
 
 /// A `google.rpc.Status`, under an HTTP status that tells exporters whether to retry: they do on 503.
 fn failure(error: Error, is_json: bool) -> Response {
-    let (code, extra) = match (error.kind(), error.reason()) {
-        (_, TOO_LARGE) => (StatusCode::PAYLOAD_TOO_LARGE, None),
-        (_, UNSUPPORTED) => (StatusCode::UNSUPPORTED_MEDIA_TYPE, None),
-        (ErrorKind::InvalidArgument, _) => (StatusCode::BAD_REQUEST, None),
-        (ErrorKind::Unauthenticated, _) => (StatusCode::UNAUTHORIZED, Some([(WWW_AUTHENTICATE, "Bearer")])),
-        (ErrorKind::NotFound, _) => (StatusCode::NOT_FOUND, None),
-        (ErrorKind::Unavailable | ErrorKind::ResourceExhausted | ErrorKind::DeadlineExceeded, _) => {
-            (StatusCode::SERVICE_UNAVAILABLE, Some([(RETRY_AFTER, "1")]))
-        }
-        _ => (StatusCode::INTERNAL_SERVER_ERROR, None),
-    };
+    let (code, extra) = Protocol::Otlp.head(&error);
     let reason = json!({"@type": "type.googleapis.com/google.rpc.ErrorInfo", "reason": error.reason()});
     let status = to_status(error);
     if is_json {

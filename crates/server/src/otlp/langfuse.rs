@@ -4,7 +4,7 @@ use cuebook_core::calls::Usage;
 use cuebook_core::{Error, Result};
 use serde_json::{Map, Value};
 
-use super::span::Attributes;
+use super::attributes::Attributes;
 
 pub(super) const PROMPT_NAME: &str = "langfuse.observation.prompt.name";
 pub(super) const PROMPT_VERSION: &str = "langfuse.observation.prompt.version";

@@ -1,5 +1,6 @@
 //! OTLP trace intake, over gRPC and HTTP. Spans that name a prompt become calls, and the rest are dropped.
 
+mod attributes;
 mod http;
 mod json;
 mod langfuse;
@@ -22,7 +23,7 @@ use tonic::codec::CompressionEncoding;
 
 use crate::grpc::handle;
 
-pub fn routes(comparing: &Comparing) -> Router {
+pub(crate) fn routes(comparing: &Comparing) -> Router {
     Router::new()
         .route("/v1/traces", post(http::export))
         .route("/api/public/otel/v1/traces", post(http::export))

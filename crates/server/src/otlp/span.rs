@@ -5,91 +5,49 @@ use cuebook_core::calls::{Facts, NewCall, Usage};
 use cuebook_core::reference::{Target, parse_id};
 use cuebook_core::{Error, PromptRef, Result};
 use cuebook_proto::convert::{parse, parse_version};
-use opentelemetry_proto::tonic::common::v1::any_value::Value;
 use opentelemetry_proto::tonic::trace::v1::Span;
 use opentelemetry_proto::tonic::trace::v1::status::StatusCode;
 
+use super::attributes::Attributes;
 use super::langfuse;
 
 const PROMPT: &str = "cuebook.prompt";
 const EXPERIMENT: &str = "cuebook.experiment_id";
 
-/// A span's attributes. Where several keys are given, the first that is set counts.
-pub(super) struct Attributes<'a>(&'a Span);
-
-impl<'a> Attributes<'a> {
-    fn find<'k>(&self, keys: &[&'k str]) -> Option<(&'k str, &'a Value)> {
-        let value =
-            |key: &str| self.0.attributes.iter().find(|pair| pair.key == key)?.value.as_ref()?.value.as_ref();
-        let is_set = |value: &&Value| !matches!(value, Value::StringValue(text) if text.is_empty());
-        keys.iter().find_map(|key| Some((*key, value(key).filter(is_set)?)))
+fn reference(attributes: &Attributes) -> Result<Option<PromptRef>> {
+    if let Some(short) = attributes.text(&[PROMPT])? {
+        return parse(PROMPT, &short).map(Some);
     }
+    let Some(name) = attributes.text(&[langfuse::PROMPT_NAME])? else { return Ok(None) };
+    let number = attributes.whole(&[langfuse::PROMPT_VERSION])?;
+    let number =
+        number.ok_or_else(|| Error::invalid(langfuse::PROMPT_VERSION, "is required with the name"))?;
+    let name = parse(langfuse::PROMPT_NAME, &name)?;
+    Ok(Some(Target::version(name, parse_version(langfuse::PROMPT_VERSION, number)?).into()))
+}
 
-    pub(super) fn text(&self, keys: &[&str]) -> Result<Option<String>> {
-        match self.find(keys) {
-            None => Ok(None),
-            Some((_, Value::StringValue(text))) => Ok(Some(text.clone())),
-            Some((_, Value::IntValue(number))) => Ok(Some(number.to_string())),
-            Some((key, _)) => Err(Error::invalid(key, "is not a string")),
-        }
+fn usage(attributes: &Attributes) -> Result<Usage> {
+    let tokens = |keys: &[&str]| attributes.whole(keys).map(|count| count.map(i64::from));
+    let mut usage = Usage {
+        input_tokens: tokens(&["gen_ai.usage.input_tokens", "gen_ai.usage.prompt_tokens"])?,
+        output_tokens: tokens(&["gen_ai.usage.output_tokens", "gen_ai.usage.completion_tokens"])?,
+        cached_input_tokens: tokens(&["gen_ai.usage.cache_read.input_tokens"])?,
+    };
+    if usage == Usage::default() {
+        usage = langfuse::usage(attributes)?;
     }
-
-    fn number(&self, keys: &[&str]) -> Result<Option<f64>> {
-        let Some((key, value)) = self.find(keys) else { return Ok(None) };
-        let number = match value {
-            Value::IntValue(number) => Some(*number as f64),
-            Value::DoubleValue(number) => Some(*number),
-            Value::StringValue(text) => text.trim().parse().ok(),
-            _ => None,
-        };
-        number.map(Some).ok_or_else(|| Error::invalid(key, "is not a number"))
+    // More cached tokens than input tokens can only mean that the sender counts them apart.
+    let (input, cached) = (usage.input_tokens.unwrap_or(0), usage.cached_input_tokens.unwrap_or(0));
+    if (0..cached).contains(&input) {
+        usage.input_tokens = Some(input.saturating_add(cached));
     }
-
-    fn whole(&self, keys: &[&str]) -> Result<Option<i32>> {
-        match self.number(keys)? {
-            Some(number) if f64::from(number as i32) != number => Err(Error::invalid(
-                self.find(keys).map_or("", |(key, _)| key),
-                "is not a 32-bit whole number",
-            )),
-            number => Ok(number.map(|number| number as i32)),
-        }
-    }
-
-    fn reference(&self) -> Result<Option<PromptRef>> {
-        if let Some(short) = self.text(&[PROMPT])? {
-            return parse(PROMPT, &short).map(Some);
-        }
-        let Some(name) = self.text(&[langfuse::PROMPT_NAME])? else { return Ok(None) };
-        let number = self.whole(&[langfuse::PROMPT_VERSION])?;
-        let number =
-            number.ok_or_else(|| Error::invalid(langfuse::PROMPT_VERSION, "is required with the name"))?;
-        let name = parse(langfuse::PROMPT_NAME, &name)?;
-        Ok(Some(Target::version(name, parse_version(langfuse::PROMPT_VERSION, number)?).into()))
-    }
-
-    fn usage(&self) -> Result<Usage> {
-        let tokens = |keys: &[&str]| self.whole(keys).map(|count| count.map(i64::from));
-        let mut usage = Usage {
-            input_tokens: tokens(&["gen_ai.usage.input_tokens", "gen_ai.usage.prompt_tokens"])?,
-            output_tokens: tokens(&["gen_ai.usage.output_tokens", "gen_ai.usage.completion_tokens"])?,
-            cached_input_tokens: tokens(&["gen_ai.usage.cache_read.input_tokens"])?,
-        };
-        if usage == Usage::default() {
-            usage = langfuse::usage(self)?;
-        }
-        // More cached tokens than input tokens can only mean that the sender counts them apart.
-        let (input, cached) = (usage.input_tokens.unwrap_or(0), usage.cached_input_tokens.unwrap_or(0));
-        if (0..cached).contains(&input) {
-            usage.input_tokens = Some(input.saturating_add(cached));
-        }
-        Ok(usage)
-    }
+    Ok(usage)
 }
 
 /// The call that a span describes, or None if it names no prompt.
 pub(super) fn read(span: &Span) -> Result<Option<NewCall>> {
     let attributes = Attributes(span);
-    let Some(reference) = attributes.reference()? else { return Ok(None) };
+    let Some(reference) = reference(&attributes)? else { return Ok(None) };
     let (trace_id, span_id) = (hex_id("trace_id", &span.trace_id, 16)?, hex_id("span_id", &span.span_id, 8)?);
     let (start, end) = (span.start_time_unix_nano, span.end_time_unix_nano);
     let failed = span.status.as_ref().is_some_and(|status| status.code() == StatusCode::Error)
@@ -108,7 +66,7 @@ pub(super) fn read(span: &Span) -> Result<Option<NewCall>> {
             .filter(|code| *code != 0),
         model: attributes.text(&["gen_ai.response.model", langfuse::MODEL, "gen_ai.request.model"])?,
         provider: attributes.text(&["gen_ai.provider.name", "gen_ai.system"])?,
-        usage: attributes.usage()?,
+        usage: usage(&attributes)?,
         cost_usd,
         trace_id: Some(trace_id),
         experiment_id: attributes.text(&[EXPERIMENT])?.map(|id| parse_id(EXPERIMENT, &id)).transpose()?,

@@ -27,17 +27,21 @@ const DRAFT: &str = "snapshot.new";
 const LINGER: Duration = Duration::from_millis(200);
 const RETRY: Duration = Duration::from_secs(2);
 
-pub(crate) struct Keeper {
+/// The snapshot in a folder that this process has to itself.
+pub(crate) struct SnapshotFile {
     dir: PathBuf,
     owner: Owner,
     /// The edition of the cache that is on disk.
-    saved: AtomicU64,
-    writing: Arc<Mutex<()>>,
+    saved_edition: AtomicU64,
+    /// Held from copying the cache until that copy is on disk. Otherwise two saves would write into one draft, or
+    /// the one with the older copy could finish last and put back text that has been purged.
+    save_lock: Arc<Mutex<()>>,
     pub(crate) failures: Counter,
-    _lock: File,
+    /// Keeps other sidecars out of the folder until it is closed.
+    _folder_lock: File,
 }
 
-impl Keeper {
+impl SnapshotFile {
     /// Makes the folder if need be, and claims it.
     pub(crate) fn open(dir: &Path, owner: Owner) -> Result<Self> {
         let unusable = |cause: &dyn std::fmt::Display| {
@@ -51,15 +55,16 @@ impl Keeper {
             }
             TryLockError::Error(error) => unusable(&error),
         })?;
-        // A crash may have left one, with text that has been purged since.
+        // A crash may have left a draft. Only the next save would replace it, so until then it could hold text
+        // that has been purged.
         let _ = fs::remove_file(dir.join(DRAFT));
         Ok(Self {
             dir: dir.to_owned(),
             owner,
-            saved: AtomicU64::new(0),
-            writing: Arc::default(),
+            saved_edition: AtomicU64::new(0),
+            save_lock: Arc::default(),
             failures: Counter::default(),
-            _lock: lock,
+            _folder_lock: lock,
         })
     }
 
@@ -85,10 +90,12 @@ impl Keeper {
         read.unwrap_or_default()
     }
 
-    pub(crate) async fn run(self: Arc<Self>, cache: Arc<Cache>) {
+    /// Saves the cache soon after each change, for as long as it is polled.
+    pub(crate) async fn save_on_change(self: Arc<Self>, cache: Arc<Cache>) {
         loop {
-            cache.until_edited(self.saved.load(Ordering::Relaxed)).await;
-            // A refusal goes to disk at once, or a restart could serve what it took away.
+            cache.until_edited(self.saved_edition.load(Ordering::Relaxed)).await;
+            // Stop lingering when the registry refuses the key. The old snapshot still has the prompts, so a sidecar
+            // that was killed during the wait and restarted in an outage would serve them to a revoked key.
             let _ =
                 timeout(LINGER, cache.until_health(|health| matches!(health.feed, FeedState::Refused(_))))
                     .await;
@@ -100,22 +107,23 @@ impl Keeper {
 
     /// Writes the cache if it has changed. Returns whether the disk has it now.
     pub(crate) async fn save(self: &Arc<Self>, cache: &Cache) -> bool {
-        let turn = self.writing.clone().lock_owned().await;
+        let save_guard = self.save_lock.clone().lock_owned().await;
         let (image, edition) = cache.image();
-        if edition == self.saved.load(Ordering::Relaxed) {
+        if edition == self.saved_edition.load(Ordering::Relaxed) {
             return true;
         }
-        let keeper = self.clone();
-        // The turn goes with the write, which carries on even if this future is dropped.
+        let snapshot = self.clone();
+        // The lock moves into the blocking task, which carries on even if this future is dropped, as at shutdown.
+        // If the future held it, the last save could start while this one was still writing the same draft.
         let writing = tokio::task::spawn_blocking(move || {
-            let _turn = turn;
-            let written = keeper.write(&image);
+            let _save_guard = save_guard;
+            let written = snapshot.write(&image);
             match &written {
-                Ok(()) => keeper.saved.store(edition, Ordering::Relaxed),
+                Ok(()) => snapshot.saved_edition.store(edition, Ordering::Relaxed),
                 Err(error) => {
-                    keeper.failures.inc();
-                    tracing::error!(dir = %keeper.dir.display(), %error, "could not write the snapshot");
-                    let _ = fs::remove_file(keeper.dir.join(DRAFT));
+                    snapshot.failures.inc();
+                    tracing::error!(dir = %snapshot.dir.display(), %error, "could not write the snapshot");
+                    let _ = fs::remove_file(snapshot.dir.join(DRAFT));
                 }
             }
             written.is_ok()
@@ -126,7 +134,8 @@ impl Keeper {
     fn write(&self, image: &Image) -> io::Result<()> {
         let (path, draft) = (self.dir.join(FILE), self.dir.join(DRAFT));
         if image.refusal.is_some() {
-            // Removing works on a full disk too.
+            // A refused key's prompts must leave the disk. On a full disk the write below fails, and would leave
+            // the old snapshot in place; removing it needs no space.
             let _ = fs::remove_file(&path);
         }
         let file = File::options().write(true).create(true).truncate(true).mode(0o600).open(&draft)?;

@@ -1,0 +1,98 @@
+//! `TransferService`.
+
+mod upload;
+
+use axum::Router;
+use cuebook_core::access::Role;
+use cuebook_core::transfer::{ExportFilter, History, PromptChange};
+use cuebook_core::write::WriteOptions;
+use cuebook_core::{Result, VersionNumber};
+use cuebook_edge::mount_limited;
+use cuebook_proto::convert::{non_empty, parse_each, parse_folder};
+use cuebook_proto::servers::transfer_service_server::{TransferService, TransferServiceServer};
+use cuebook_proto::status::to_status;
+use cuebook_proto::v1;
+use cuebook_registry::Registry;
+use cuebook_registry::transfer::{ApplyChanges, Export, ImportVersions};
+use futures_util::stream::{self, BoxStream};
+use futures_util::{StreamExt, TryStreamExt};
+use tonic::{Request, Response, Status, Streaming};
+
+use self::upload::Uploads;
+use super::{Reply, handle};
+
+pub(crate) fn routes(registry: &Registry) -> Router {
+    let transfer = Transfer { registry: registry.clone(), uploads: Uploads::new() };
+    mount_limited!(TransferServiceServer::new(transfer), registry.limits())
+}
+
+struct Transfer {
+    registry: Registry,
+    uploads: Uploads,
+}
+
+#[tonic::async_trait]
+impl TransferService for Transfer {
+    type ExportStream = BoxStream<'static, Result<v1::ExportResponse, Status>>;
+
+    async fn apply_changes(
+        &self,
+        request: Request<Streaming<v1::ApplyChangesRequest>>,
+    ) -> Reply<v1::ApplyChangesResponse> {
+        let (caller, upload) = self.uploads.receive(&self.registry, Role::Writer, request).await?;
+        let changes = parse_each("changes", upload.items, PromptChange::try_from).map_err(to_status)?;
+        let options = WriteOptions {
+            request_id: non_empty(upload.commit.request_id),
+            validate_only: upload.commit.validate_only,
+            on_behalf_of: non_empty(upload.commit.on_behalf_of),
+            delete_blocking_versions: upload.commit.delete_blocking_versions,
+            ..WriteOptions::default()
+        };
+        let written =
+            self.registry.write(&caller, ApplyChanges(changes), options).await.map_err(to_status)?;
+        Ok(Response::new(v1::ApplyChangesResponse {
+            versions: written.value.into_iter().map(|latest| latest.map_or(0, VersionNumber::get)).collect(),
+            revision: written.revision.0,
+            effects: Some((&written.effects).into()),
+        }))
+    }
+
+    async fn import_versions(
+        &self,
+        request: Request<Streaming<v1::ImportVersionsRequest>>,
+    ) -> Reply<v1::ImportVersionsResponse> {
+        let (caller, upload) = self.uploads.receive(&self.registry, Role::Admin, request).await?;
+        let command = parse_each("prompts", upload.items, History::try_from)
+            .and_then(|pieces| ImportVersions::new(pieces, upload.commit.delete_unresolved))
+            .map_err(to_status)?;
+        let options = WriteOptions {
+            request_id: non_empty(upload.commit.request_id),
+            validate_only: upload.commit.validate_only,
+            on_behalf_of: non_empty(upload.commit.on_behalf_of),
+            ..WriteOptions::default()
+        };
+        let written = self.registry.write(&caller, command, options).await.map_err(to_status)?;
+        Ok(Response::new(v1::ImportVersionsResponse { revision: written.revision.0, ..written.value.into() }))
+    }
+
+    async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
+        handle(&self.registry, request, |caller, request| async move {
+            let filter =
+                ExportFilter { folder: parse_folder(&request.folder)?, latest_only: request.latest_only };
+            let export = self.registry.export(&caller, &filter).await?;
+            let project = caller.tenant().project;
+            // Even an empty export has a first page, which says its revision.
+            let pages = stream::try_unfold(Some(export), move |export: Option<Export>| async move {
+                let Some(mut export) = export else { return Ok(None) };
+                let page = v1::ExportResponse {
+                    prompts: export.next_page().await?.into_iter().map(Into::into).collect(),
+                    revision: export.revision.0,
+                    project_id: project.to_string(),
+                };
+                Ok(Some((page, (!export.is_done()).then_some(export))))
+            });
+            Ok(pages.map_err(to_status).boxed())
+        })
+        .await
+    }
+}
