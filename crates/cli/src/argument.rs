@@ -11,6 +11,7 @@ use cuebook_core::{Limits, PromptName, PromptRef, Selector};
 
 use crate::exit::Exit;
 use crate::input::{self, Encoding};
+use crate::output;
 
 /// A `value_parser` for `NAME=VALUE`.
 pub(crate) fn pair(text: &str) -> Result<(String, String), &'static str> {
@@ -59,6 +60,19 @@ impl NameOrVersion {
             Self::Whole(name) => Ok((name, None)),
             Self::Version(PromptRef::Named(target)) => Ok((target.name, Some(target.selector))),
             Self::Version(PromptRef::Id(_)) => Err(Exit::Invalid.because("give NAME@VERSION, not an id")),
+        }
+    }
+}
+
+/// `NAME` or `NAME@NUMBER`, for a command on what was deleted.
+pub(crate) fn deleted_version(reference: &str, is_name: bool) -> Result<(String, Option<i32>)> {
+    match NameOrVersion::parse(reference, is_name)?.into_named()? {
+        (name, Some(Selector::Label(_))) => Err(Exit::Invalid.because(format!(
+            "a deleted version has no labels: give its number, from `cuebook history {} --deleted`",
+            output::shell_word(name.as_str())
+        ))),
+        (name, selector) => {
+            Ok((name.to_string(), selector.and_then(|s| s.version()).map(|number| number.get())))
         }
     }
 }

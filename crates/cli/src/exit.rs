@@ -1,12 +1,8 @@
-//! How a failure is printed, and the exit code that scripts see.
-
-use std::process::ExitCode;
+//! A failure in words, and the exit code that scripts see.
 
 use cuebook_core::ErrorKind;
 use cuebook_proto::status::kind_of;
 use tonic::{Code, Status};
-
-use crate::output;
 
 pub(crate) const HELP: &str = "\
 Exit codes:
@@ -104,15 +100,6 @@ pub(crate) fn describe(error: &anyhow::Error) -> String {
         }
     }
     parts.join(": ")
-}
-
-/// Prints the error to standard error.
-pub(crate) fn report(error: &anyhow::Error) -> ExitCode {
-    let (exit, message) = (Exit::of(error), describe(error));
-    if exit != Exit::ClosedPipe && !message.is_empty() {
-        output::error(message);
-    }
-    ExitCode::from(exit as u8)
 }
 
 #[cfg(test)]

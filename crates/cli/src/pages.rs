@@ -5,7 +5,7 @@ use clap::Args;
 
 use crate::output;
 
-const LARGEST_PAGE: u32 = 1000;
+const LARGEST_PAGE: usize = 1000;
 
 #[derive(Args, Clone, Copy, Default)]
 pub(crate) struct Limit {
@@ -15,23 +15,58 @@ pub(crate) struct Limit {
 }
 
 impl Limit {
-    /// `page` takes a page's size and token, and returns its items and the next token.
+    /// As [`read`], with a remark if the list goes on.
     pub(crate) async fn collect<T>(
         self,
-        mut page: impl AsyncFnMut(i32, String) -> Result<(Vec<T>, String)>,
+        page: impl AsyncFnMut(i32, String) -> Result<(Vec<T>, String)>,
     ) -> Result<Vec<T>> {
-        let size = self.limit.unwrap_or(LARGEST_PAGE).min(LARGEST_PAGE).cast_signed();
-        let most = self.limit.map_or(usize::MAX, |limit| limit as usize);
-        let (mut items, mut token) = page(size, String::new()).await?;
-        while !token.is_empty() && items.len() < most {
-            let (more, next) = page(size, token).await?;
-            items.extend(more);
-            token = next;
+        let (items, rest) = read(self.limit, page).await?;
+        if !rest.is_empty() {
+            output::note(format_args!("There are more than these {}.", items.len()));
         }
-        if !token.is_empty() || items.len() > most {
-            output::note(format_args!("There are more than these {most}."));
-        }
-        items.truncate(most);
         Ok(items)
+    }
+}
+
+/// The first `most` items, and the token for the rest, which is empty if the list has ended.
+///
+/// `page` takes a page's size and token, and returns its items and the next token. No page is
+/// asked for more than is still wanted, or its token would skip the items that were cut off.
+pub(crate) async fn read<T>(
+    most: Option<u32>,
+    mut page: impl AsyncFnMut(i32, String) -> Result<(Vec<T>, String)>,
+) -> Result<(Vec<T>, String)> {
+    let most = most.map_or(usize::MAX, |most| most as usize);
+    let mut items = Vec::new();
+    let mut token = String::new();
+    loop {
+        let size = LARGEST_PAGE.min(most - items.len());
+        let (more, next) = page(i32::try_from(size)?, token).await?;
+        items.extend(more);
+        token = next;
+        if token.is_empty() || items.len() >= most {
+            return Ok((items, token));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The numbers below 2500, from a server that cuts its pages at 700.
+    async fn numbers(size: i32, token: String) -> Result<(Vec<i32>, String)> {
+        let start = token.parse().unwrap_or(0);
+        let end = (start + size.min(700)).min(2500);
+        Ok(((start..end).collect(), if end < 2500 { end.to_string() } else { String::new() }))
+    }
+
+    #[tokio::test]
+    async fn a_list_stops_at_its_limit_with_the_token_of_the_very_next_item() {
+        for (most, count, token) in
+            [(Some(1), 1, "1"), (Some(1500), 1500, "1500"), (Some(2500), 2500, ""), (None, 2500, "")]
+        {
+            assert_eq!(read(most, numbers).await.unwrap(), ((0..count).collect(), token.to_owned()));
+        }
     }
 }

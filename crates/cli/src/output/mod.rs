@@ -3,16 +3,23 @@
 //! Prompts, names and error messages are other people's text, so nothing here lets them drive a
 //! terminal. `println!` would, and it panics on a closed pipe.
 
+mod content;
+mod diff;
+pub(crate) mod events;
 mod json;
 mod table;
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::net::SocketAddr;
 
 use anstyle::{AnsiColor, Style};
 use anyhow::Result;
 use chrono::DateTime;
+use cuebook_proto::v1;
 
+pub(crate) use self::content::{content, warn_if_stale};
+pub(crate) use self::diff::diff;
 pub(crate) use self::json::{Format, from_json, json, json_line, json_value};
 pub(crate) use self::table::Table;
 use crate::exit::Exit;
@@ -68,6 +75,23 @@ fn remark(style: Style, prefix: &str, text: impl Display) {
     let _ = writeln!(anstream::stderr(), "{style}{prefix}{style:#}{}", safe(&text.to_string()));
 }
 
+/// Says where a replica or a sidecar serves its metrics.
+pub(crate) fn monitor_address(address: SocketAddr) -> Result<()> {
+    line(format_args!("metrics on http://{address}"))
+}
+
+/// What stands for a figure that has no data.
+pub(crate) const ABSENT: &str = "-";
+
+pub(crate) fn or_absent<T>(value: Option<T>, show: impl Fn(T) -> String) -> String {
+    value.map_or_else(|| ABSENT.to_owned(), show)
+}
+
+/// As in `1 prompt` or `2 prompts`.
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    cuebook_core::units::counted(number as u64, noun)
+}
+
 /// A time to the second, in UTC. No time is an empty text.
 pub(crate) fn time(time: Option<prost_types::Timestamp>) -> String {
     time.and_then(|time| DateTime::from_timestamp(time.seconds, 0))
@@ -78,6 +102,10 @@ pub(crate) fn time(time: Option<prost_types::Timestamp>) -> String {
 /// An enum's value as a word: `ROLE_READER` without `ROLE_` is `reader`.
 pub(crate) fn word(value: &str, prefix: &str) -> String {
     value.trim_start_matches(prefix).to_lowercase()
+}
+
+pub(crate) fn role(key: &v1::Key) -> String {
+    word(key.role().as_str_name(), "ROLE_")
 }
 
 /// A key's name, and the person for whom it acted.

@@ -1,0 +1,74 @@
+//! `changes`: the audit trail.
+
+use anyhow::Result;
+use chrono::{DateTime, Utc};
+use clap::Args;
+use cuebook_proto::convert::timestamp;
+use cuebook_proto::v1;
+use cuebook_proto::v1::feed_service_client::FeedServiceClient;
+
+use crate::argument;
+use crate::connection::Connection;
+use crate::output::{self, Format, Table, events};
+use crate::pages::Limit;
+
+/// List who changed what and when, the newest first
+#[derive(Args)]
+#[command(after_help = "Examples:
+  cuebook changes greet --label production   # Who deployed it, and when
+  cuebook changes --since 2h
+  cuebook changes --folder support --since 2026-03-01 --until 2026-04-01 --json")]
+pub(crate) struct Changes {
+    /// Only this prompt
+    name: Option<String>,
+    /// Only the names in this folder, at any depth
+    #[arg(long)]
+    folder: Option<String>,
+    /// Only moves of this label
+    #[arg(long, short)]
+    label: Option<String>,
+    /// From this time on: a time ago such as 2h or 7d, a date in UTC, or an RFC 3339 time
+    #[arg(long, value_name = "TIME", value_parser = argument::time)]
+    since: Option<DateTime<Utc>>,
+    /// Before this time
+    #[arg(long, value_name = "TIME", value_parser = argument::time)]
+    until: Option<DateTime<Utc>>,
+    /// List the oldest first
+    #[arg(long)]
+    oldest_first: bool,
+    #[command(flatten)]
+    limit: Limit,
+    #[command(flatten)]
+    format: Format,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Changes {
+    pub(super) async fn run(self) -> Result<()> {
+        let mut feed = FeedServiceClient::new(self.connection.connect().await?);
+        let filter = v1::ListChangesRequest {
+            name: self.name.unwrap_or_default(),
+            folder: self.folder.unwrap_or_default(),
+            label: self.label.unwrap_or_default(),
+            start_time: self.since.map(timestamp),
+            end_time: self.until.map(timestamp),
+            oldest_first: self.oldest_first,
+            ..Default::default()
+        };
+        let page = async |page_size, page_token| {
+            let request = v1::ListChangesRequest { page_size, page_token, ..filter.clone() };
+            let page = feed.list_changes(request).await?.into_inner();
+            Ok((page.events, page.next_page_token))
+        };
+        let events = self.limit.collect(page).await?;
+        if self.format.json {
+            return output::json(&v1::ListChangesResponse { events, ..Default::default() });
+        }
+        let mut table = Table::new(["REVISION", "TIME", "BY", "PROMPT", "CHANGE"]).right_aligned([0]);
+        for event in &events {
+            table.row(events::row(event));
+        }
+        table.print_or("No changes.")
+    }
+}

@@ -1,0 +1,60 @@
+//! `cuebook operator`: what no API key may do.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+use cuebook_registry::operator;
+use cuebook_startup::{DatabaseUrl, Problems};
+use cuebook_store::Store;
+
+use crate::output;
+
+/// Make organizations and admin keys, straight in the database
+#[derive(Args)]
+#[command(after_help = "Examples:\n  cuebook operator create-organization acme")]
+pub(crate) struct Operator {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    database: DatabaseUrl,
+    /// The name of the new admin key
+    #[arg(long, default_value = "admin", value_name = "NAME", global = true)]
+    key_name: String,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Make an organization with a project `default`, and print its first admin key
+    #[command(after_help = "Examples:\n  cuebook operator create-organization acme")]
+    CreateOrganization {
+        /// 1 to 63 of a-z, 0-9, _, . and -
+        name: String,
+    },
+    /// Print a new admin key for an organization that has lost its own
+    #[command(after_help = "Examples:\n  cuebook operator create-admin-key default --key-name recovery")]
+    CreateAdminKey {
+        /// The organization's name
+        organization: String,
+    },
+}
+
+impl Operator {
+    pub(super) async fn run(self) -> Result<()> {
+        let mut problems = Problems::default();
+        let database = self.database.check(&mut problems);
+        let database = problems.finish(database)?;
+        database.migrate().await?;
+        let store = Store::connect(database, 1, Duration::from_secs(30));
+        let secret = match &self.action {
+            Action::CreateOrganization { name } => {
+                operator::create_organization(&store, name, &self.key_name).await?
+            }
+            Action::CreateAdminKey { organization } => {
+                operator::create_admin_key(&store, organization, &self.key_name).await?
+            }
+        };
+        output::note("This organization admin key is shown only once:");
+        output::line(secret)
+    }
+}
