@@ -28,6 +28,7 @@ pub mod template;
 pub mod text;
 pub mod transfer;
 pub mod units;
+pub mod upgrade;
 pub mod write;
 
 pub use error::{Error, ErrorKind, Result};

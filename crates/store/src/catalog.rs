@@ -5,9 +5,9 @@ use cuebook_core::content::PromptType;
 use cuebook_core::json::JsonText;
 use cuebook_core::{Label, PromptName, Result, Tag, VersionNumber};
 use tokio_postgres::Row;
-use tokio_postgres::types::ToSql;
 
 use crate::error::damaged;
+use crate::pool::Param;
 use crate::rows::RowExt;
 use crate::{Tenant, Transaction};
 
@@ -76,7 +76,7 @@ impl Transaction {
              ) passed
              ORDER BY p.name"
         );
-        let params: [&(dyn ToSql + Sync); 10] = [
+        let params: [&dyn Param; 10] = [
             &tenant.organization,
             &tenant.project,
             &filter.name.as_ref().map(PromptName::as_str),

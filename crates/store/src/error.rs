@@ -38,12 +38,7 @@ pub(crate) fn db_error(error: tokio_postgres::Error) -> Error {
     if passing {
         return unreachable(&cause);
     }
-    match error.code() {
-        Some(&SqlState::INVALID_SQL_STATEMENT_NAME | &SqlState::DUPLICATE_PSTATEMENT) => {
-            tracing::error!(%cause, "a query failed, as it does through a pooler that is not in session mode");
-        }
-        _ => tracing::error!(%cause, "a query failed"),
-    }
+    tracing::error!(%cause, "a query failed");
     Error::internal("a database query failed; the server's log has the cause")
 }
 

@@ -1,13 +1,10 @@
 //! Reading what a comparison needs: rollups, and the calls and scores of less than a minute at each edge.
 
-use std::pin::pin;
-
 use chrono::{DateTime, Utc};
 use cuebook_core::calls::{Grain, Sample, Span, Tally, VersionHeading};
 use cuebook_core::prompt::Prompt;
 use cuebook_core::stats::Moments;
 use cuebook_core::{Result, VersionNumber};
-use futures_util::TryStreamExt;
 use tokio_postgres::Row;
 use uuid::Uuid;
 
@@ -77,27 +74,13 @@ impl Reading {
                 output_tokens: row.get(5),
             });
         };
-        self.for_each_row(sql, params, add_call).await?;
+        self.transaction.for_each_row(sql, params, add_call).await?;
 
         let sql = "SELECT version_id, name, value FROM scores WHERE prompt_id = $1 AND project_id = $2 AND time >= $3 AND time < $4";
         let add_score = |row: Row| {
             tally.add_scores(row.get(0), edge.start, row.get(1), &Moments::from_iter([row.get(2)]))
         };
-        self.for_each_row(sql, &params[..4], add_score).await
-    }
-
-    /// A busy minute has too many rows to hold at once.
-    async fn for_each_row(&self, sql: &str, params: Params<'_>, mut take: impl FnMut(Row)) -> Result<()> {
-        let client = self.transaction.client();
-        let read = async {
-            let statement = client.prepare_cached(sql).await?;
-            let mut rows = pin!(client.query_raw(&statement, params.to_vec()).await?);
-            while let Some(row) = rows.try_next().await? {
-                take(row);
-            }
-            Ok(())
-        };
-        self.transaction.run(sql, read).await
+        self.transaction.for_each_row(sql, &params[..4], add_score).await
     }
 
     pub async fn headings(&self, version_ids: &[Uuid]) -> Result<Vec<VersionHeading>> {

@@ -102,9 +102,8 @@ impl Recording {
     }
 
     async fn copy(&self, calls: &[&Call], today: NaiveDate) -> Result<()> {
-        let client = self.transaction.client();
         let copy = async {
-            let sink = client.copy_in(&client.prepare_cached(COPY).await?).await?;
+            let sink = self.transaction.copy_in(COPY).await?;
             let mut writer = pin!(BinaryCopyInWriter::new(sink, &COPY_TYPES));
             for Call { link, time, facts } in calls {
                 let (prompt_id, version_id) = stored_ids(link.as_ref().ok());
