@@ -23,8 +23,23 @@ pub struct Builder {
     preload: Vec<(String, String)>,
 }
 
+impl Client {
+    /// Connects with the default settings. See [`Client::builder`] and [`Builder::connect`].
+    pub async fn connect(urls: impl Into<String>, key: impl Into<String>) -> Result<Self> {
+        Self::builder(urls, key).connect().await
+    }
+
+    /// Starts setting up a client.
+    ///
+    /// `urls` is `http://HOST:PORT`, `https://HOST` or `unix:PATH`, or several of these with commas
+    /// between them: replicas of one registry, which are tried in order.
+    pub fn builder(urls: impl Into<String>, key: impl Into<String>) -> Builder {
+        Builder::new(urls.into(), key.into())
+    }
+}
+
 impl Builder {
-    pub(crate) fn new(urls: String, key: String) -> Self {
+    fn new(urls: String, key: String) -> Self {
         Self {
             settings: Settings::new(urls, key),
             cache_bytes: 64 << 20,

@@ -10,7 +10,7 @@ use uuid::Uuid;
 use crate::cache::{Cache, FeedState, Image, Preload};
 use crate::recorder::{Record, Recorder};
 use crate::upstream::Upstream;
-use crate::{Builder, Call, Changes, Get};
+use crate::{Call, Changes, Get};
 
 /// A connection to the registry or a sidecar, with a cache of the prompts that were read.
 ///
@@ -33,7 +33,7 @@ pub struct Status {
     pub error: Option<Error>,
     /// How far the client has followed the registry's changes.
     pub revision: i64,
-    /// The memory that is counted against [`Builder::cache_bytes`].
+    /// The memory that is counted against [`Builder::cache_bytes`](crate::Builder::cache_bytes).
     pub cache_bytes: usize,
     /// Calls and scores that wait to be sent.
     pub pending_records: usize,
@@ -42,19 +42,6 @@ pub struct Status {
 }
 
 impl Client {
-    /// Connects with the default settings. See [`Client::builder`] and [`Builder::connect`].
-    pub async fn connect(urls: impl Into<String>, key: impl Into<String>) -> Result<Self> {
-        Self::builder(urls, key).connect().await
-    }
-
-    /// Starts setting up a client.
-    ///
-    /// `urls` is `http://HOST:PORT`, `https://HOST` or `unix:PATH`, or several of these with commas
-    /// between them: replicas of one registry, which are tried in order.
-    pub fn builder(urls: impl Into<String>, key: impl Into<String>) -> Builder {
-        Builder::new(urls.into(), key.into())
-    }
-
     pub(crate) fn start(upstream: Upstream, cache_bytes: usize, record_capacity: usize) -> Self {
         let stop = CancellationToken::new();
         let cache = Cache::start(upstream, cache_bytes, Preload::Nothing, Image::default(), stop.clone());

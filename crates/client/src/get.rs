@@ -16,7 +16,7 @@ use futures_util::future::BoxFuture;
 use uuid::Uuid;
 
 use crate::Prompt;
-use crate::cache::{Cache, Pick};
+use crate::cache::{Cache, SelectorRef};
 use crate::upstream::is_outage;
 
 /// A read, made by [`Client::get`](crate::Client::get). Await it for the [`Prompt`].
@@ -28,7 +28,7 @@ use crate::upstream::is_outage;
 pub struct Get<'a> {
     cache: &'a Arc<Cache>,
     which: Which<'a>,
-    pick: Option<Pick<'a>>,
+    pick: Option<SelectorRef<'a>>,
     options: ReadOptions<'a>,
     fallback: Option<Fallback<'a>>,
 }
@@ -46,7 +46,7 @@ enum Fallback<'a> {
 }
 
 impl<'a> Get<'a> {
-    const DEFAULT_PICK: Pick<'static> = Pick::Label("production");
+    const DEFAULT_PICK: SelectorRef<'static> = SelectorRef::Label("production");
 
     pub(crate) fn named(cache: &'a Arc<Cache>, name: &'a str) -> Self {
         Self { cache, which: Which::Name(name), pick: None, options: ReadOptions::default(), fallback: None }
@@ -58,12 +58,12 @@ impl<'a> Get<'a> {
 
     /// Reads the version that has this label.
     pub fn label(self, label: &'a str) -> Self {
-        Self { pick: Some(Pick::Label(label)), ..self }
+        Self { pick: Some(SelectorRef::Label(label)), ..self }
     }
 
     /// Reads the version with this number.
     pub fn version(self, number: i32) -> Self {
-        Self { pick: Some(Pick::Version(number)), ..self }
+        Self { pick: Some(SelectorRef::Version(number)), ..self }
     }
 
     /// Who the prompt is for, such as a user's id. If an experiment runs on the label, this picks the arm.
@@ -133,8 +133,8 @@ impl<'a> Get<'a> {
             }
         };
         let selector = match self.pick.unwrap_or(Self::DEFAULT_PICK) {
-            Pick::Label(label) => Selector::Label(parse("label", label)?),
-            Pick::Version(number) => Selector::Version(parse_version("version", number)?),
+            SelectorRef::Label(label) => Selector::Label(parse("label", label)?),
+            SelectorRef::Version(number) => Selector::Version(parse_version("version", number)?),
         };
         Ok(Target { name, selector }.into())
     }

@@ -52,14 +52,17 @@ impl Record {
 
 pub(crate) struct Recorder {
     cache: Arc<Cache>,
-    /// A record leaves only once it is settled, so a cancelled send loses nothing.
+    /// A record leaves only once the registry has stored or refused it. If a batch were taken out to be sent,
+    /// a `flush` that is cancelled mid-request would lose it.
     queue: Mutex<VecDeque<(Instant, Record)>>,
     capacity: usize,
     dropped: AtomicU64,
-    /// How many records have left the queue.
+    /// How many records have left the queue. It changes only while `queue` is locked. Otherwise `flush` could see
+    /// a batch gone but not yet counted, set its goal too low, and return with records unsent.
     settled: AtomicU64,
-    /// Held by the one task that sends.
-    turn: tokio::sync::Mutex<()>,
+    /// Held by the one task that sends. Two would copy the same batch and each remove that many records, so the
+    /// second would remove records that nobody sent. Lock order: this, then `queue`.
+    sending: tokio::sync::Mutex<()>,
     arrived: Notify,
 }
 
@@ -71,7 +74,7 @@ impl Recorder {
             capacity,
             dropped: AtomicU64::new(0),
             settled: AtomicU64::new(0),
-            turn: tokio::sync::Mutex::new(()),
+            sending: tokio::sync::Mutex::new(()),
             arrived: Notify::new(),
         });
         let background = recorder.clone();
@@ -125,7 +128,7 @@ impl Recorder {
             let queue = self.queue.lock();
             self.settled.load(Ordering::Relaxed) + queue.len() as u64
         };
-        let _turn = self.turn.lock().await;
+        let _sending = self.sending.lock().await;
         let mut most = BATCH_RECORDS;
         while self.settled.load(Ordering::Relaxed) < goal {
             let batch = self.batch(most);
@@ -151,7 +154,8 @@ impl Recorder {
     }
 
     fn batch(&self, most: usize) -> Batch {
-        let (mut batch, mut bytes) = (Batch::default(), 0);
+        let mut batch = Batch::default();
+        let mut bytes = 0;
         for (queued, record) in self.queue.lock().iter().take(most) {
             batch.taken += 1;
             match record {

@@ -9,8 +9,9 @@ use cuebook_core::reference::Target;
 use cuebook_core::{Error, Label, PromptName};
 use uuid::Uuid;
 
+use super::key::Key;
 use super::log::Log;
-use super::slot::{Entry, Key};
+use super::slot::Entry;
 use super::state::{FeedState, State};
 use crate::upstream::Batch;
 
@@ -18,7 +19,10 @@ use crate::upstream::Batch;
 type Gained<'a> = HashSet<(Revision, &'a PromptName, &'a Label)>;
 
 impl State {
-    /// Applies whole revisions and logs them in one step, so no watcher hears of what is still cached.
+    /// Applies whole revisions, and logs them for watchers, under one hold of the lock.
+    ///
+    /// If they were logged first, a subscriber could hear of a change, read the name and get the old text.
+    /// If half a revision were applied, a moved label would look removed, and lose its text for an outage.
     pub(super) fn apply(&mut self, batch: Batch) {
         let FeedMessage { position, head, reset, .. } = batch.last;
         match self.cursor {
@@ -40,6 +44,7 @@ impl State {
                 self.log.push(batch);
                 self.evict();
             }
+            // The first message ever, or one from another history: no events lead from what we hold to here.
             _ => {
                 if self.cursor.is_some() || reset || self.contradicts(position) {
                     self.flush();
@@ -51,23 +56,27 @@ impl State {
         self.cursor = Some(position);
         self.head = head;
         self.heard_at = Some(Instant::now());
-        self.beats += 1;
+        self.messages_heard += 1;
         if position.revision >= head {
             self.feed = FeedState::Live;
         }
     }
 
+    /// Voids the entries of the event's name, and queues those in use. `before` is the cursor ahead of the batch.
     fn void(&mut self, event: &Event, before: Position, gained: &Gained<'_>) {
         if !self.slots.contains_key(&event.name) {
             return;
         }
         let refresh = self.edit(&event.name, |slot| {
-            slot.changed = event.revision;
+            slot.last_event = event.revision;
             let mut refresh = Vec::new();
             for entry in &mut slot.entries {
+                // A load can outrun the feed. Its reply reflects this event already.
                 if entry.reply.as_ref().is_some_and(|reply| reply.position.revision >= event.revision) {
                     continue;
                 }
+                // Note how long the text stayed true. In an outage, a reader whose `min_revision` it was
+                // meeting a moment ago would otherwise be refused it.
                 if let Some(reply) = entry.reply.as_mut().filter(|_| entry.current)
                     && reply.position.revision < before.revision
                 {
@@ -75,7 +84,7 @@ impl State {
                 }
                 let in_use = entry.is_in_use();
                 if in_use {
-                    refresh.push(key(&event.name, entry));
+                    refresh.push(entry.key(&event.name));
                 }
                 // Old numbers and missing labels pile up, so each must be read again to stay in use.
                 if entry.selector.label().is_none()
@@ -83,9 +92,12 @@ impl State {
                 {
                     entry.used.store(false, Ordering::Relaxed);
                 }
-                // Nothing would replace an unused text, and a later purge of its parts may go unheard.
-                let forsaken = !in_use && entry.prompt().is_some_and(|prompt| included(prompt).count() > 1);
-                if forsaken || !outlives(entry, event, gained) {
+                // A purged text must leave every cache, so a composed text that nobody reads goes now. We won't
+                // load it again. Its prompt may stop including a part, and that part may be purged later, in a
+                // project whose events we don't get. The purged words would then stay in the snapshot.
+                let unused_and_composed =
+                    !in_use && entry.prompt().is_some_and(|prompt| included(prompt).count() > 1);
+                if unused_and_composed || !may_serve_in_outage(entry, event, gained) {
                     entry.discard();
                 }
                 entry.current = false;
@@ -93,14 +105,17 @@ impl State {
             }
             refresh
         });
-        self.wanted.extend(refresh);
+        self.queued.extend(refresh);
     }
 
     /// Preloads the labels that an event brought.
     fn follow_labels(&mut self, event: &Event) {
         for label in &event.labels_added {
             if self.preload.covers(label) {
-                self.want(Key { target: Target::label(event.name.clone(), label.clone()), raw: false }, true);
+                self.queue_load(
+                    Key { target: Target::label(event.name.clone(), label.clone()), raw: false },
+                    true,
+                );
             }
         }
         // Such as a prompt that another project shared: the event does not say which labels it has.
@@ -111,7 +126,7 @@ impl State {
 
     /// Drops every text that has the version in it.
     fn purge(&mut self, id: Uuid) {
-        self.revise(|entry| {
+        self.edit_all(|entry| {
             if entry
                 .prompt()
                 .is_some_and(|prompt| prompt.version.id == id || included(prompt).any(|part| part == id))
@@ -126,15 +141,18 @@ impl State {
         self.epoch += 1;
         self.feed = FeedState::CatchingUp;
         let cursor = self.cursor;
-        self.revise(|entry| {
+        self.edit_all(|entry| {
             entry.failure = None;
-            // The feed vouches only for its own history, which a reply from beyond it may not share.
-            let vouched =
+            // A reply from beyond the cursor is loaded again. Say it was read at revision 9 with the cursor at 7,
+            // and the database was then restored to 8. The new stream resumes from 7 with no reset, and no event
+            // would ever void the text from the lost revision 9.
+            let within_cursor =
                 |position: Position| cursor.is_some_and(|cursor| position.revision <= cursor.revision);
-            entry.current &= entry.reply.as_ref().is_some_and(|reply| vouched(reply.position));
+            entry.current &= entry.reply.as_ref().is_some_and(|reply| within_cursor(reply.position));
         });
     }
 
+    /// The registry refuses the key. Everything goes, or a revoked key would go on reading from memory.
     pub(super) fn refuse(&mut self, error: Error) {
         if !matches!(self.feed, FeedState::Refused(_)) {
             self.flush();
@@ -144,14 +162,17 @@ impl State {
     }
 
     /// Forgets every answer and every revision, but not which entries are in use.
+    ///
+    /// A restored database counts from a lower revision. If we kept the old numbers, we would ask it for a
+    /// `min_revision` that it has not reached, and take each of its replies for void.
     fn flush(&mut self) {
-        self.revise(|entry| {
+        self.edit_all(|entry| {
             entry.discard();
             entry.failure = None;
         });
         for slot in self.slots.values_mut() {
-            slot.changed = Revision::default();
-            slot.served = Revision::default();
+            slot.last_event = Revision::default();
+            slot.newest_reply = Revision::default();
         }
         self.ids.clear();
         self.furthest = None;
@@ -162,13 +183,13 @@ impl State {
     }
 
     /// Changes every entry, then has those in use that are not current refreshed.
-    fn revise(&mut self, mut change: impl FnMut(&mut Entry)) {
+    fn edit_all(&mut self, mut change: impl FnMut(&mut Entry)) {
         self.weight = 0;
         for (name, slot) in &mut self.slots {
             for entry in &mut slot.entries {
                 change(entry);
                 if !entry.current && entry.is_in_use() {
-                    self.wanted.insert(key(name, entry));
+                    self.queued.insert(entry.key(name));
                 }
             }
             self.weight += slot.weight();
@@ -177,7 +198,7 @@ impl State {
 }
 
 /// Whether an outage may still be served the entry's old text: not if it was deleted or unlabelled.
-fn outlives(entry: &Entry, event: &Event, gained: &Gained<'_>) -> bool {
+fn may_serve_in_outage(entry: &Entry, event: &Event, gained: &Gained<'_>) -> bool {
     let Some(prompt) = entry.prompt() else { return false };
     let deleted =
         event.event_type == EventType::Deleted && event.version.is_none_or(|(_, id)| id == prompt.version.id);
@@ -190,8 +211,4 @@ fn outlives(entry: &Entry, event: &Event, gained: &Gained<'_>) -> bool {
 /// The versions that make up a composed text, the root too.
 fn included(prompt: &cuebook_core::answer::Resolved) -> impl Iterator<Item = Uuid> + '_ {
     prompt.graph.iter().flat_map(|graph| graph.nodes.iter().map(|node| node.id))
-}
-
-pub(super) fn key(name: &PromptName, entry: &Entry) -> Key {
-    Key { target: Target { name: name.clone(), selector: entry.selector.clone() }, raw: entry.raw }
 }

@@ -8,9 +8,9 @@ use cuebook_core::reference::Target;
 use super::slot::Entry;
 use super::state::State;
 
-/// What an entry is worth, in the order of eviction.
+/// How much an entry deserves to stay. The first is evicted first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Worth {
+enum KeepPriority {
     Missing,
     Idle,
     Used,
@@ -28,9 +28,11 @@ impl State {
         const BYTES_PER_NOTE: usize = 256;
         let notes = self.ids.len() + self.slots.len();
         if self.weight > self.capacity {
-            for worth in [Worth::Missing, Worth::Idle, Worth::Used, Worth::Preloaded] {
+            for priority in
+                [KeepPriority::Missing, KeepPriority::Idle, KeepPriority::Used, KeepPriority::Preloaded]
+            {
                 if self.weight > self.low_water() {
-                    self.sweep(worth);
+                    self.sweep(priority);
                 }
             }
             self.edits += 1;
@@ -40,8 +42,8 @@ impl State {
         }
     }
 
-    fn sweep(&mut self, most: Worth) {
-        if most == Worth::Preloaded {
+    fn sweep(&mut self, most: KeepPriority) {
+        if most == KeepPriority::Preloaded {
             tracing::warn!(capacity = self.capacity, "the preloaded prompts do not all fit in the cache");
         }
         let low_water = self.low_water();
@@ -51,16 +53,16 @@ impl State {
             let others = self.weight - slot.weight();
             slot.entries.retain(|entry| {
                 let is_arm = entry.selector.version().is_some_and(|number| arms.contains(&number));
-                let worth = match entry.prompt() {
-                    _ if entry.pinned || is_arm => Worth::Preloaded,
-                    None => Worth::Missing,
+                let priority = match entry.prompt() {
+                    _ if entry.pinned || is_arm => KeepPriority::Preloaded,
+                    None => KeepPriority::Missing,
                     // An entry gets a second chance: it goes in the next sweep unless it is read again.
-                    Some(_) if most == Worth::Idle && entry.used.swap(false, Ordering::Relaxed) => {
-                        Worth::Used
+                    Some(_) if most == KeepPriority::Idle && entry.used.swap(false, Ordering::Relaxed) => {
+                        KeepPriority::Used
                     }
-                    Some(_) => Worth::Idle,
+                    Some(_) => KeepPriority::Idle,
                 };
-                let goes = worth <= most && self.weight > low_water;
+                let goes = priority <= most && self.weight > low_water;
                 if goes {
                     self.weight = self.weight.saturating_sub(entry.weight());
                 }
@@ -80,8 +82,8 @@ impl State {
                 (prompt.version.id, Target::version(prompt.version.name.clone(), prompt.version.number))
             })
             .collect();
-        let mut wanted = std::mem::take(&mut self.wanted);
-        wanted.retain(|key| self.entry(key).is_some());
-        self.wanted = wanted;
+        let mut queued = std::mem::take(&mut self.queued);
+        queued.retain(|key| self.entry(key).is_some());
+        self.queued = queued;
     }
 }

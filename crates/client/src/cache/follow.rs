@@ -8,7 +8,7 @@ use cuebook_core::feed::WatchOptions;
 use cuebook_core::{Error, Result};
 use tokio::time::{Instant, sleep};
 
-use super::Cache;
+use super::handle::Cache;
 use super::state::FeedState;
 use crate::backoff::Backoff;
 use crate::upstream::is_outage;
@@ -23,11 +23,12 @@ pub(super) async fn run(cache: Arc<Cache>) {
         let mut opened = None;
         let Err(error) = follow(&cache, &mut opened).await;
         if opened.is_some_and(|at| at.elapsed() >= STEADY) {
-            (backoff, failures) = (Backoff::default(), 0);
+            backoff = Backoff::default();
+            failures = 0;
         }
         failures += 1;
         let tried_all = failures >= cache.upstream.address_count();
-        lose(&cache, error, tried_all);
+        note_feed_ended(&cache, error, tried_all);
         cache.upstream.fail_over();
         if tried_all {
             sleep(backoff.next()).await;
@@ -45,11 +46,13 @@ async fn follow(cache: &Cache, opened: &mut Option<Instant>) -> Result<Infallibl
             let state = cache.state.read();
             (state.cursor, state.ahead())
         };
-        // A restore can take away what a reply showed and leave the cursor valid. So when the feed is
-        // new, or stands still short of a reply, ask whether the registry still has that revision.
-        let doubtful = opened.is_none() || cursor == Some(batch.last.position);
+        // A restore can undo a reply and leave the cursor valid. Say a reply came from revision 9, the cursor is
+        // at 7, and the database goes back to 8. The feed sends no reset, but every load would ask for revision 9
+        // and fail. So when the stream is new, or stands still short of a reply, ask whether that reply's
+        // position still exists, and reset if not.
+        let new_or_stalled = opened.is_none() || cursor == Some(batch.last.position);
         if let Some(position) =
-            ahead.filter(|&ahead| doubtful && !batch.last.reset && ahead != batch.last.position)
+            ahead.filter(|&ahead| new_or_stalled && !batch.last.reset && ahead != batch.last.position)
         {
             batch.last.reset = !cache.upstream.has(position).await?;
         }
@@ -71,7 +74,7 @@ async fn follow(cache: &Cache, opened: &mut Option<Instant>) -> Result<Infallibl
     }
 }
 
-fn lose(cache: &Cache, error: Error, tried_all: bool) {
+fn note_feed_ended(cache: &Cache, error: Error, tried_all: bool) {
     cache.update(|state| match &state.feed {
         feed if !is_outage(&error) => {
             if !matches!(feed, FeedState::Refused(_)) {
@@ -79,7 +82,7 @@ fn lose(cache: &Cache, error: Error, tried_all: bool) {
             }
             state.refuse(error);
         }
-        // Only the registry can lift a refusal.
+        // Only the registry can lift a refusal. If an outage did, a revoked key would look merely cut off.
         FeedState::Refused(_) => {}
         FeedState::Connecting if !tried_all => {}
         feed => {

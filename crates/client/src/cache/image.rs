@@ -6,12 +6,15 @@ use cuebook_core::Error;
 use cuebook_core::answer::Prepared;
 use cuebook_core::feed::Position;
 
-use super::events::key;
+use super::key::Key;
 use super::log::Log;
-use super::slot::{Key, Reply};
 use super::state::{FeedState, State};
+use crate::upstream::Reply;
 
 /// The prompts together with the cursor that they belong to.
+///
+/// Both are taken under one hold of the lock. With a later cursor than its prompts, a restarted cache would
+/// resume past the events that void them, and serve them for good.
 #[derive(Debug, Clone, Default)]
 pub struct Image {
     pub cursor: Option<Position>,
@@ -36,7 +39,7 @@ impl State {
         let prompts = entries.filter_map(|(name, entry)| {
             let reply = entry.reply.as_ref()?;
             let prompt = reply.prompt()?.clone();
-            Some(Kept { key: key(name, entry), prompt, position: reply.position, void: !entry.current })
+            Some(Kept { key: entry.key(name), prompt, position: reply.position, void: !entry.current })
         });
         Image { cursor: self.cursor, refusal: self.check_access().err(), prompts: prompts.collect() }
     }
@@ -56,7 +59,7 @@ impl State {
                 !key.raw && key.target.selector.label().is_some_and(|label| self.preload.covers(label));
             self.store(&key, Reply::new(Ok(prompt), position, void));
             self.edit(&key.target.name, |slot| {
-                slot.served = slot.served.max(position.revision);
+                slot.newest_reply = slot.newest_reply.max(position.revision);
                 let entry = slot.entry(&key.target.selector, key.raw);
                 entry.pinned = pinned;
                 entry.touch();

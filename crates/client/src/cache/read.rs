@@ -10,10 +10,10 @@ use cuebook_core::{Error, PromptRef, Result};
 use tokio::time::{Instant, timeout};
 use uuid::Uuid;
 
-use super::load::Loaded;
-use super::slot::{Failure, Key};
+use super::handle::{Cache, closed};
+use super::key::Key;
+use super::load::{Failure, Loaded};
 use super::state::{State, answer, assign};
-use super::{Cache, closed};
 use crate::upstream::is_outage;
 
 /// A read starts over when the stream changes under it. This many times means that it is flapping.
@@ -24,7 +24,7 @@ const FIRST_CONTACT: Duration = Duration::from_secs(1);
 impl Cache {
     /// Answers from memory, else from the registry, else in an outage with what was last true.
     pub async fn read(self: &Arc<Self>, reference: &PromptRef, options: ReadOptions<'_>) -> Result<Answer> {
-        let _ = timeout(FIRST_CONTACT, self.until(|state| state.once_tried().is_some())).await;
+        let _ = timeout(FIRST_CONTACT, self.until(|state| state.after_first_attempt().is_some())).await;
         match reference {
             PromptRef::Named(target) => self.read_routed(target, options).await,
             PromptRef::Id(id) => self.read_id(*id, options).await,
@@ -39,7 +39,8 @@ impl Cache {
             let Some(assignment) = assign(&own, options.subject) else { return Ok(own) };
             let arm = key(Target::version(target.name.clone(), assignment.version));
             match self.read_key(&arm, min_revision).await {
-                // The two were read apart. Memory has them as of one moment, unless they are stale.
+                // The experiment may have stopped between our two reads, and the subject would get an arm that
+                // no longer applies. So prefer memory, which gives both as of one moment unless they are stale.
                 Ok(arm) => {
                     let apart = Answer { assignment: Some(assignment), stale: own.stale || arm.stale, ..arm };
                     let together = self.hit(target.name.as_str(), (&target.selector).into(), options);
@@ -57,19 +58,23 @@ impl Cache {
     }
 
     async fn read_key(self: &Arc<Self>, key: &Key, min_revision: Revision) -> Result<Answer> {
-        let (mut resets, mut floor) = (None, min_revision);
+        let mut resets = None;
+        let mut floor = min_revision;
         for _ in 0..ROUNDS {
             {
                 let mut state = self.state.write();
                 if let Some(result) = state.without_loading(key, min_revision) {
                     return result;
                 }
+                // The floor is set in the first round, and again only after a reset, which lowers revisions. If it
+                // rose in every round, steady writes could keep this read from ever ending.
                 if resets.replace(state.resets) != Some(state.resets) {
-                    floor = state.known().max(min_revision);
+                    floor = state.highest_seen().max(min_revision);
                 }
             }
             match self.load(key, min_revision).await {
-                // An earlier one may be older than what was served before this read began.
+                // A read never goes back behind what this process had seen when it began. A load that we joined
+                // may have begun before that, so an answer from below the floor takes another round.
                 Loaded::Answered(result, revision) if revision >= floor => return result,
                 Loaded::Answered(..) | Loaded::Outdated => {}
                 Loaded::Failed(error) if is_outage(&error) => {
@@ -95,10 +100,12 @@ impl Cache {
             let (epoch, min_revision) = {
                 let state = self.state.read();
                 state.check_access()?;
-                (state.epoch, state.known().max(options.min_revision))
+                (state.epoch, state.highest_seen().max(options.min_revision))
             };
             let reply = self.upstream.resolve(&PromptRef::Id(id), options.raw, min_revision).await?;
             let mut state = self.state.write();
+            // As with any load, a reply from an earlier epoch may be from a lost history. Only its name and number
+            // are used: no slot listened for events meanwhile, so the next round loads the text under that name.
             if state.epoch == epoch {
                 state.accept(&reply, min_revision)?;
                 let Some(prompt) = reply.prompt() else { return answer(&reply, reply.position, reply.stale) };
@@ -108,17 +115,20 @@ impl Cache {
         Err(unsettled())
     }
 
-    /// Waits for a load that is late enough. It runs in its own task, as it may outlive its first reader.
+    /// Waits for a load that is late enough.
+    ///
+    /// It runs in its own task. In its first reader's, it would be cancelled with that reader, and fail all
+    /// those who had joined it.
     pub(super) async fn load(self: &Arc<Self>, key: &Key, min_revision: Revision) -> Loaded {
-        let (mut done, ticket) = self.state.write().join(key, min_revision);
-        if let Some(ticket) = ticket {
+        let (mut done, job) = self.state.write().join(key, min_revision);
+        if let Some(job) = job {
             let cache = self.clone();
             self.runtime.spawn(async move {
                 let began = Instant::now();
-                let reference = ticket.key.target.clone().into();
-                let fetched = cache.upstream.resolve(&reference, ticket.key.raw, ticket.min_revision).await;
+                let reference = job.key.target.clone().into();
+                let fetched = cache.upstream.resolve(&reference, job.key.raw, job.min_revision).await;
                 let slow = began.elapsed() >= cache.upstream.timeout();
-                cache.update(|state| state.finish(ticket, fetched.map_err(|error| Failure { error, slow })));
+                cache.update(|state| state.finish(job, fetched.map_err(|error| Failure { error, slow })));
             });
         }
         let loaded = done.wait_for(Option::is_some).await.ok().and_then(|loaded| loaded.clone());
@@ -141,8 +151,8 @@ impl State {
             self.hit(key.target.name.as_str(), (&key.target.selector).into(), options).or_else(|| {
                 // The background keeps trying, so readers need not each wait to see it fail.
                 let failure = self.entry(key)?.1.failure.as_ref()?;
-                let hopeless = || failure.slow.then(|| Err(failure.error.clone()));
-                self.last_resort(key, min_revision).or_else(hopeless)
+                let slow_failure = || failure.slow.then(|| Err(failure.error.clone()));
+                self.last_resort(key, min_revision).or_else(slow_failure)
             });
         self.evict();
         settled

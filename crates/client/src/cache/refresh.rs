@@ -9,23 +9,24 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::Cache;
+use super::handle::Cache;
+use super::key::Key;
 use super::load::Loaded;
-use super::slot::Key;
 use super::state::{FeedState, State};
 use crate::backoff::Backoff;
 
 const AT_ONCE: usize = 16;
 
 pub(super) async fn run(cache: Arc<Cache>) {
-    let mut changes = cache.work.subscribe();
+    let mut changes = cache.state_changed.subscribe();
     let mut loading = FuturesUnordered::new();
     let mut backoff = Backoff::default();
     // While set, what has failed waits. What an event has just voided never does.
     let mut pause: Option<Instant> = None;
     loop {
+        // Mark before looking. The other way round, a key queued between the two would wait for the next update.
         changes.mark_unchanged();
-        let keys = cache.state.write().take_wanted(loading.len(), pause.is_none());
+        let keys = cache.state.write().take_queued(loading.len(), pause.is_none());
         loading.extend(keys.into_iter().map(|key| refresh(&cache, key)));
         if loading.is_empty() && cache.state.read().has_just_preloaded() {
             cache.update(|state| state.warm = true);
@@ -52,10 +53,10 @@ impl State {
     fn has_just_preloaded(&self) -> bool {
         let listed = self.feed == FeedState::Live && !self.must_list && !self.listing;
         // A prompt that keeps failing must not hold back all the others.
-        !self.warm && listed && self.wanted.iter().all(|key| self.has_failed(key))
+        !self.warm && listed && self.queued.iter().all(|key| self.has_failed(key))
     }
 
-    fn take_wanted(&mut self, loading: usize, retry: bool) -> Vec<Key> {
+    fn take_queued(&mut self, loading: usize, retry: bool) -> Vec<Key> {
         let room = match self.feed {
             FeedState::Live | FeedState::CatchingUp => AT_ONCE,
             // One load at a time finds out whether reads work while the feed does not.
@@ -64,19 +65,19 @@ impl State {
         };
         let is_due = |key: &&Key| retry || !self.has_failed(key);
         let keys: Vec<Key> =
-            self.wanted.iter().filter(is_due).take(room.saturating_sub(loading)).cloned().collect();
+            self.queued.iter().filter(is_due).take(room.saturating_sub(loading)).cloned().collect();
         for key in &keys {
-            self.wanted.remove(key);
+            self.queued.remove(key);
         }
         // Looking through the set takes time by its capacity, not its length.
-        if self.wanted.len() < self.wanted.capacity() / 8 {
-            self.wanted.shrink_to_fit();
+        if self.queued.len() < self.queued.capacity() / 8 {
+            self.queued.shrink_to_fit();
         }
         keys
     }
 }
 
-/// Whether it went well. After an outage, the entry is wanted again.
+/// Whether it went well. After an outage, the entry is queued again.
 async fn refresh(cache: &Arc<Cache>, key: Key) -> bool {
     let needed = cache.state.read().entry(&key).is_some_and(|(_, entry)| !entry.current);
     if !needed {
@@ -85,7 +86,7 @@ async fn refresh(cache: &Arc<Cache>, key: Key) -> bool {
     match cache.load(&key, Revision::default()).await {
         Loaded::Answered(..) => !cache.state.read().has_failed(&key),
         Loaded::Outdated => {
-            cache.state.write().wanted.insert(key);
+            cache.state.write().queued.insert(key);
             true
         }
         Loaded::Failed(error) => {
@@ -100,9 +101,17 @@ pub(super) async fn preload(cache: Arc<Cache>) {
     let mut backoff = Backoff::default();
     loop {
         cache.until(|state| state.must_list && state.feed == FeedState::Live).await;
-        cache.update(|state| (state.must_list, state.listing) = (false, true));
+        // Clear the flag before listing. An event may set it again for a page that we have passed, and clearing
+        // it afterwards would lose that prompt.
+        cache.update(|state| {
+            state.must_list = false;
+            state.listing = true;
+        });
         let listed = list(&cache).await;
-        cache.update(|state| (state.must_list, state.listing) = (state.must_list || listed.is_err(), false));
+        cache.update(|state| {
+            state.must_list |= listed.is_err();
+            state.listing = false;
+        });
         match listed {
             Ok(()) => backoff = Backoff::default(),
             Err(error) => {
@@ -120,7 +129,7 @@ async fn list(cache: &Cache) -> Result<()> {
         cache.update(|state| {
             for (name, label) in page.items {
                 if state.preload.covers(&label) {
-                    state.want(Key { target: Target::label(name, label), raw: false }, true);
+                    state.queue_load(Key { target: Target::label(name, label), raw: false }, true);
                 }
             }
             state.evict();

@@ -4,64 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use cuebook_core::answer::{Prepared, Resolved};
-use cuebook_core::feed::{Position, Revision};
+use cuebook_core::feed::Revision;
 use cuebook_core::reference::Target;
-use cuebook_core::{Error, Result, Selector, VersionNumber};
+use cuebook_core::{PromptName, Selector, VersionNumber};
 
-use super::load::Load;
-
-/// What one entry answers.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Key {
-    pub target: Target,
-    pub raw: bool,
-}
-
-/// A [`Selector`] that borrows its label, so that a hit allocates nothing.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Pick<'a> {
-    Label(&'a str),
-    Version(i32),
-}
-
-impl<'a> From<&'a Selector> for Pick<'a> {
-    fn from(selector: &'a Selector) -> Self {
-        match selector {
-            Selector::Label(label) => Self::Label(label.as_str()),
-            Selector::Version(number) => Self::Version(number.get()),
-        }
-    }
-}
-
-/// The registry's answer, and when it was true.
-#[derive(Debug, Clone)]
-pub(crate) struct Reply {
-    /// The error is NOT_FOUND.
-    pub(crate) outcome: Result<Arc<Prepared>>,
-    pub(crate) position: Position,
-    /// The server that answered was itself cut off.
-    pub(crate) stale: bool,
-    pub(crate) weight: usize,
-}
-
-impl Reply {
-    pub(crate) fn new(outcome: Result<Arc<Prepared>>, position: Position, stale: bool) -> Self {
-        let weight = outcome.as_ref().map_or_else(|error| error.message().len(), |prompt| prompt.weight());
-        Self { outcome, position, stale, weight }
-    }
-
-    pub(super) fn prompt(&self) -> Option<&Arc<Prepared>> {
-        self.outcome.as_ref().ok()
-    }
-}
-
-/// Why the last load of an entry brought no current answer.
-#[derive(Debug, Clone)]
-pub(super) struct Failure {
-    pub(super) error: Error,
-    /// It took the whole timeout, which the next reader should not have to wait again.
-    pub(super) slow: bool,
-}
+use super::key::{Key, SelectorRef};
+use super::load::{Failure, Load};
+use crate::upstream::Reply;
 
 const ENTRY_BYTES: usize = 1024;
 
@@ -79,16 +28,22 @@ pub(super) struct Entry {
     pub(super) failure: Option<Failure>,
     /// Preloaded: always refreshed, and evicted last.
     pub(super) pinned: bool,
+    /// It was read lately. Atomic, because a hit holds only the read lock.
     pub(super) used: AtomicBool,
 }
 
 impl Entry {
+    pub(super) fn key(&self, name: &PromptName) -> Key {
+        Key { target: Target { name: name.clone(), selector: self.selector.clone() }, raw: self.raw }
+    }
+
     pub(super) fn prompt(&self) -> Option<&Arc<Prepared>> {
         self.reply.as_ref()?.prompt()
     }
 
     pub(super) fn touch(&self) {
-        // Reading first keeps the line shared between the cores that hit this entry.
+        // Write only if it is unset. A write on every hit would make the cores that read this entry take its
+        // cache line from each other.
         if !self.used.load(Ordering::Relaxed) {
             self.used.store(true, Ordering::Relaxed);
         }
@@ -118,21 +73,26 @@ impl Entry {
 pub(super) struct Slot {
     /// Sorted by selector.
     pub(super) entries: Vec<Entry>,
-    /// While there are any, the slot is not evicted, so that it hears the events that void them.
+    /// The loads in flight. While there are any, the slot is not evicted. Events for a name with no slot are
+    /// ignored, so a load could otherwise miss the event that voids its reply, and the reply would be kept.
     pub(super) loads: Vec<Load>,
     /// The name's last event. A reply from before it is void.
-    pub(super) changed: Revision,
-    /// The latest reply for any selector. Serving one from before it could take the name back.
-    pub(super) served: Revision,
+    pub(super) last_event: Revision,
+    /// The latest reply for any selector. A name never goes back, so entries from before it are not served.
+    ///
+    /// Say `staging` is loaded at revision 9 and shows a change, while the feed is still at 8. Without this,
+    /// a read of `production`, cached at 8, would then show the name as it was before that change.
+    pub(super) newest_reply: Revision,
 }
 
 impl Slot {
-    fn search(&self, pick: Pick<'_>, raw: bool) -> Result<usize, usize> {
-        self.entries.binary_search_by(|entry| (Pick::from(&entry.selector), entry.raw).cmp(&(pick, raw)))
+    fn search(&self, selector: SelectorRef<'_>, raw: bool) -> Result<usize, usize> {
+        self.entries
+            .binary_search_by(|entry| (SelectorRef::from(&entry.selector), entry.raw).cmp(&(selector, raw)))
     }
 
-    pub(super) fn get(&self, pick: Pick<'_>, raw: bool) -> Option<&Entry> {
-        self.search(pick, raw).ok().map(|index| &self.entries[index])
+    pub(super) fn get(&self, selector: SelectorRef<'_>, raw: bool) -> Option<&Entry> {
+        self.search(selector, raw).ok().map(|index| &self.entries[index])
     }
 
     /// The entry, made empty if there is none.
@@ -159,7 +119,8 @@ impl Slot {
         &mut self.entries[index]
     }
 
-    /// Keeps the reply, unless the entry has a later one.
+    /// Keeps the reply, unless the entry has a later one. Two loads of a key can end in either order, and the
+    /// slower would otherwise put older text over newer.
     pub(super) fn hold(&mut self, key: &Key, mut reply: Reply, current: bool) {
         if let Ok(prompt) = &mut reply.outcome
             && let Some(same) =
@@ -189,7 +150,8 @@ impl Slot {
         else {
             return;
         };
-        let (mut reply, current) = (reply.clone(), *current);
+        let mut reply = reply.clone();
+        let current = *current;
         if let Ok(prompt) = &mut reply.outcome
             && prompt.routing.is_some()
         {
@@ -211,6 +173,9 @@ impl Slot {
 
 #[cfg(test)]
 mod tests {
+    use cuebook_core::Error;
+    use cuebook_core::feed::Position;
+
     use super::*;
 
     #[test]
@@ -222,7 +187,7 @@ mod tests {
             slot.hold(&Key { target, raw: false }, missing, true);
             assert!(
                 slot.entries.len() <= MANY_ENTRIES
-                    && slot.get(Pick::Label(&format!("l{i}")), false).is_some()
+                    && slot.get(SelectorRef::Label(&format!("l{i}")), false).is_some()
             );
         }
     }

@@ -10,8 +10,10 @@ use cuebook_core::reference::Target;
 use cuebook_core::{Error, Label, PromptName, Result};
 use uuid::Uuid;
 
+use super::key::{Key, SelectorRef};
 use super::log::Log;
-use super::slot::{Entry, Key, Pick, Reply, Slot};
+use super::slot::{Entry, Slot};
+use crate::upstream::Reply;
 
 /// How the cache stands with the registry's feed.
 #[derive(Debug, Clone, PartialEq)]
@@ -69,9 +71,11 @@ pub(super) struct State {
 
     /// Counts new streams and resets. A load from an earlier epoch may have read a lost history.
     pub(super) epoch: u64,
+    /// Counts the times that everything was dropped, so that readers and watchers notice one that they slept through.
     pub(super) resets: u64,
-    /// Counts the feed's messages, so that watchers beat only when the registry does.
-    pub(super) beats: u64,
+    /// Counts the feed's messages. Watchers send a heartbeat only when this moves. On a timer of their own,
+    /// they would tell their clients that all is well while we are cut off.
+    pub(super) messages_heard: u64,
     /// Counts changes to what a snapshot would hold.
     pub(super) edits: u64,
     pub(super) loads_begun: u64,
@@ -82,7 +86,7 @@ pub(super) struct State {
     pub(super) listing: bool,
     pub(super) warm: bool,
     /// Entries to load in the background.
-    pub(super) wanted: HashSet<Key>,
+    pub(super) queued: HashSet<Key>,
 }
 
 impl State {
@@ -100,19 +104,19 @@ impl State {
             log: Log::default(),
             epoch: 0,
             resets: 0,
-            beats: 0,
+            messages_heard: 0,
             edits: 0,
             loads_begun: 0,
             must_list: preload.is_on(),
             listing: false,
             warm: false,
             preload,
-            wanted: HashSet::new(),
+            queued: HashSet::new(),
         }
     }
 
     /// The latest revision that anything served or announced so far can reflect.
-    pub(super) fn known(&self) -> Revision {
+    pub(super) fn highest_seen(&self) -> Revision {
         let revision = |position: Option<Position>| position.unwrap_or_default().revision;
         revision(self.cursor).max(revision(self.furthest))
     }
@@ -128,7 +132,8 @@ impl State {
         self.cursor.iter().chain(&self.furthest).any(differs)
     }
 
-    /// The latest point at which a reply that no event has voided is known to be true.
+    /// The latest point at which a reply that no event has voided is known to be true. Every event up to the
+    /// cursor has been applied, so a reply from before the cursor still holds there.
     pub(super) fn true_at(&self, reply: &Reply) -> Position {
         self.cursor.filter(|cursor| cursor.revision > reply.position.revision).unwrap_or(reply.position)
     }
@@ -147,25 +152,31 @@ impl State {
         Some((slot, slot.get((&key.target.selector).into(), key.raw)?))
     }
 
-    /// A restored image is old. It is not served before the registry has had a chance to update it.
-    pub(super) fn once_tried(&self) -> Option<&Self> {
+    /// None until the first attempt to open the feed has ended. Otherwise each start would serve the old texts
+    /// of a restored image, even with the registry a millisecond away.
+    pub(super) fn after_first_attempt(&self) -> Option<&Self> {
         (!matches!(self.feed, FeedState::Connecting)).then_some(self)
     }
 
     /// Answers from memory, if the answer and the subject's arm are both current.
-    pub(super) fn hit(&self, name: &str, pick: Pick<'_>, options: ReadOptions<'_>) -> Option<Result<Answer>> {
+    pub(super) fn hit(
+        &self,
+        name: &str,
+        selector: SelectorRef<'_>,
+        options: ReadOptions<'_>,
+    ) -> Option<Result<Answer>> {
         let slot = self.slots.get(name)?;
-        let read = |pick| {
-            let entry = slot.get(pick, options.raw)?;
+        let read = |selector| {
+            let entry = slot.get(selector, options.raw)?;
             entry.touch();
             let (reply, position) = self.current(slot, entry, options.min_revision)?;
             Some(answer(reply, position, !matches!(self.feed, FeedState::Live)))
         };
-        let own = read(pick)?;
+        let own = read(selector)?;
         match own.as_ref().ok().and_then(|own| assign(own, options.subject)) {
             None => Some(own),
             Some(assignment) => {
-                let arm = read(Pick::Version(assignment.version.get()))?.ok()?;
+                let arm = read(SelectorRef::Version(assignment.version.get()))?.ok()?;
                 Some(Ok(Answer { assignment: Some(assignment), ..arm }))
             }
         }
@@ -180,7 +191,7 @@ impl State {
     ) -> Option<(&'a Reply, Position)> {
         let reply = entry.reply.as_ref().filter(|_| entry.current)?;
         let position = self.true_at(reply);
-        (position.revision >= min_revision.max(slot.served)).then_some((reply, position))
+        (position.revision >= min_revision.max(slot.newest_reply)).then_some((reply, position))
     }
 
     /// What may be served, marked stale, once a load has failed.

@@ -6,8 +6,8 @@ use cuebook_core::Result;
 use cuebook_core::feed::{FeedMessage, Position, WatchOptions};
 use tokio::sync::watch;
 
+use super::handle::{Cache, closed};
 use super::state::State;
-use super::{Cache, closed};
 use crate::upstream::{Batch, Feed};
 
 /// Serves one watch from the cache's log or, for a cursor that is not in it, from the registry.
@@ -19,12 +19,14 @@ pub struct Watcher {
     /// The cursor is known to be in the cache's history, so its token needs no check.
     verified: bool,
     resets: u64,
-    /// The cache's last beat that was passed on.
-    beat: Option<u64>,
+    /// The cache's count of messages when this last sent one.
+    passed_on: Option<u64>,
     /// The first message of a watch from the head.
     opening: Option<FeedMessage>,
+    /// A stream of this watcher's own from the registry, while its cursor is not in the cache's log.
     relay: Option<Feed>,
-    /// From the registry, and held back until the cache has got as far.
+    /// From the registry, and held back until the cache has got as far. The relay can be ahead of the cache's own
+    /// stream, and a subscriber who heard of an event early would read the old text from the cache.
     relayed: Option<Batch>,
 }
 
@@ -37,14 +39,14 @@ enum Step {
 impl Watcher {
     /// A watch with no cursor starts where the cache is at this call.
     pub fn new(cache: Arc<Cache>, options: WatchOptions) -> Self {
-        let changes = cache.changes.subscribe();
+        let changes = cache.feed_changed.subscribe();
         let mut watcher = Self {
             cache: cache.clone(),
             changes,
             options,
             verified: false,
             resets: 0,
-            beat: None,
+            passed_on: None,
             opening: None,
             relay: None,
             relayed: None,
@@ -66,6 +68,7 @@ impl Watcher {
 
     async fn wait(&mut self, cache: &Cache) -> Result<Vec<FeedMessage>> {
         loop {
+            // Mark before looking. The other way round, a batch applied between the two would wake nobody.
             self.changes.mark_unchanged();
             let step = self.step(&cache.state.read())?;
             match step {
@@ -92,7 +95,9 @@ impl Watcher {
         let reset = self.resets != state.resets;
         let Some(after) = self.options.after.filter(|_| !reset) else {
             let position = state.log.base();
-            (self.resets, self.relay, self.relayed) = (state.resets, None, None);
+            self.resets = state.resets;
+            self.relay = None;
+            self.relayed = None;
             self.advance(position, state);
             return Ok(Step::Send(vec![FeedMessage {
                 position,
@@ -113,7 +118,7 @@ impl Watcher {
             return Ok(Step::Relay);
         }
         self.relay = None;
-        if after == cursor.revision && self.beat == Some(state.beats) {
+        if after == cursor.revision && self.passed_on == Some(state.messages_heard) {
             return Ok(Step::Wait);
         }
         self.advance(cursor, state);
@@ -124,6 +129,6 @@ impl Watcher {
         self.options.after = Some(position.revision);
         self.options.token = Some(position.token);
         self.verified = true;
-        self.beat = Some(state.beats);
+        self.passed_on = Some(state.messages_heard);
     }
 }

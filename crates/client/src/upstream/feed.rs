@@ -8,7 +8,7 @@ use cuebook_core::{Error, Result};
 use cuebook_proto::v1;
 use tonic::Streaming;
 
-use super::{malformed, within};
+use super::error::{malformed, within};
 
 /// Whole revisions: one message, or the several that a large revision takes.
 #[derive(Debug, Default)]
@@ -37,8 +37,8 @@ pub(crate) struct Feed {
     pub(super) stream: Streaming<v1::WatchResponse>,
     pub(super) address: Arc<str>,
     pub(super) after: Option<Revision>,
-    /// How long the next message may take.
-    pub(super) patience: Duration,
+    /// The first message comes at once, so it gets a request's timeout. Later ones get `silence_timeout`.
+    pub(super) next_timeout: Duration,
     pub(super) silence_timeout: Duration,
 }
 
@@ -54,7 +54,8 @@ impl Feed {
             if message.reset {
                 parts.clear();
             } else if let Some(after) = self.after {
-                // A replica that is behind has nothing to say until it has caught up.
+                // The cursor never goes back. After a failover the new replica may be behind it, and taking its
+                // position would bring events again that we have applied and passed on.
                 if message.position.revision < after {
                     continue;
                 }
@@ -69,8 +70,8 @@ impl Feed {
     }
 
     pub(super) async fn message(&mut self) -> Result<FeedMessage> {
-        let message = within(self.patience, &self.address, self.stream.message()).await?;
-        self.patience = self.silence_timeout;
+        let message = within(self.next_timeout, &self.address, self.stream.message()).await?;
+        self.next_timeout = self.silence_timeout;
         let ended = || Error::unavailable("UNREACHABLE", format!("{} ended the feed", self.address));
         message.ok_or_else(ended)?.try_into().map_err(malformed)
     }

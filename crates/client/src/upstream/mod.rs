@@ -1,7 +1,9 @@
 //! The registry as a cache sees it: several addresses, of which any may answer.
 
+mod error;
 mod feed;
 mod forward;
+mod reply;
 mod requests;
 mod settings;
 
@@ -9,19 +11,20 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
+use cuebook_core::Result;
 use cuebook_core::feed::{Position, WatchOptions};
-use cuebook_core::{Error, ErrorKind, Result};
-use cuebook_proto::status::{DOMAIN, from_status};
 use cuebook_proto::v1;
 use cuebook_proto::v1::feed_service_client::FeedServiceClient;
 use parking_lot::Mutex;
-use tokio::time::{Instant, timeout};
+use tokio::time::Instant;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Channel, Endpoint};
-use tonic::{Code, Response, Status};
-use tonic_types::StatusExt;
+use tonic::{Response, Status};
 
+pub(crate) use self::error::is_outage;
+use self::error::within;
 pub(crate) use self::feed::{Batch, Feed};
+pub(crate) use self::reply::Reply;
 pub use self::settings::{Credentials, Settings, normalize};
 
 /// An operator may raise the registry's limits past the 4 MiB that stock clients take.
@@ -32,6 +35,7 @@ type Transport = InterceptedService<Channel, Credentials>;
 struct Address {
     url: Arc<str>,
     endpoint: Endpoint,
+    /// Locked only to clone or replace it, and with no other lock held.
     channel: Mutex<Channel>,
 }
 
@@ -77,7 +81,8 @@ impl Upstream {
         self.timeout
     }
 
-    /// Moves the feed to the next address. The old connection is not used again: it may be silent.
+    /// Moves the feed to the next address. The old connection is replaced, since it may be open but silent,
+    /// and each later attempt on it would wait out its timeout.
     pub(crate) fn fail_over(&self) {
         let failed = self.feed_at.load(Ordering::Relaxed);
         let address = &self.addresses[failed];
@@ -96,7 +101,8 @@ impl Upstream {
     where
         F: Future<Output = Result<Response<T>, Status>>,
     {
-        let (first, count) = (self.requests_at.load(Ordering::Relaxed), self.addresses.len());
+        let first = self.requests_at.load(Ordering::Relaxed);
+        let count = self.addresses.len();
         let mut attempts = 0;
         loop {
             let index = (first + attempts) % count;
@@ -137,7 +143,7 @@ impl Upstream {
             stream: response.into_inner(),
             address: address.url.clone(),
             after: options.after,
-            patience: self.timeout,
+            next_timeout: self.timeout,
             silence_timeout: self.silence_timeout,
         })
     }
@@ -151,29 +157,4 @@ impl Upstream {
         };
         Ok(!self.watch(&options).await?.message().await?.reset)
     }
-}
-
-/// Whether an error says nothing about the request or the key, so that asking again may work.
-pub(crate) fn is_outage(error: &Error) -> bool {
-    use ErrorKind::{InvalidArgument, NotFound, PermissionDenied, Unauthenticated};
-    !matches!(error.kind(), InvalidArgument | NotFound | PermissionDenied | Unauthenticated)
-}
-
-async fn within<T>(limit: Duration, url: &str, call: impl Future<Output = Result<T, Status>>) -> Result<T> {
-    let unreachable = |cause: &str| {
-        Error::unavailable("UNREACHABLE", format!("can't reach the registry at {url}: {cause}"))
-    };
-    let status = match timeout(limit, call).await {
-        Ok(Ok(value)) => return Ok(value),
-        Ok(Err(status)) => status,
-        Err(_) => return Err(unreachable(&format!("it said nothing for {limit:?}"))),
-    };
-    let error = from_status(&status);
-    // A proxy's 401, 403 or 404 is no word from the registry, and must not empty the cache.
-    let is_ours = status.get_details_error_info().is_some_and(|info| info.domain == DOMAIN);
-    Err(if is_ours || status.code() == Code::OutOfRange { error } else { unreachable(error.message()) })
-}
-
-fn malformed(error: Error) -> Error {
-    Error::internal(format!("the registry's reply is malformed: {error}"))
 }

@@ -11,8 +11,9 @@ use cuebook_proto::v1::comparison_service_client::ComparisonServiceClient;
 use cuebook_proto::v1::feed_service_client::FeedServiceClient;
 use cuebook_proto::v1::resolver_service_client::ResolverServiceClient;
 
-use super::{MAX_MESSAGE_BYTES, Upstream, malformed};
-use crate::cache::Reply;
+use super::error::malformed;
+use super::reply::Reply;
+use super::{MAX_MESSAGE_BYTES, Upstream};
 
 impl Upstream {
     pub(crate) async fn resolve(

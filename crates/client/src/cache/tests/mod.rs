@@ -16,10 +16,10 @@ use cuebook_core::routing::{Arm, Routing};
 use cuebook_core::{Error, PromptRef, Result, VersionNumber};
 use uuid::Uuid;
 
-use super::load::{Loaded, Ticket};
-use super::slot::{Failure, Key, Reply};
+use super::key::Key;
+use super::load::{Failure, LoadJob, Loaded};
 use super::state::{FeedState, Preload, State};
-use crate::upstream::Batch;
+use crate::upstream::{Batch, Reply};
 
 fn at(revision: i64) -> Position {
     Position { revision: Revision(revision), token: Token(revision) }
@@ -106,14 +106,14 @@ impl State {
         self.apply(Batch { parts: Vec::new(), last: message(revision, events) });
     }
 
-    fn begin(&mut self, reference: &str) -> Ticket {
+    fn begin(&mut self, reference: &str) -> LoadJob {
         self.join(&key(reference), Revision(0)).1.unwrap()
     }
 
     fn read_through(&mut self, reference: &str, version: i32, revision: i64) {
-        let ticket = self.begin(reference);
-        let resolved = resolved(ticket.key.target.name.as_str(), version);
-        self.finish(ticket, Ok(reply(resolved, revision)));
+        let job = self.begin(reference);
+        let resolved = resolved(job.key.target.name.as_str(), version);
+        self.finish(job, Ok(reply(resolved, revision)));
     }
 
     fn ask(&self, reference: &str, options: ReadOptions<'_>) -> Option<Result<Answer>> {

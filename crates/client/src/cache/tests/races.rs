@@ -15,19 +15,19 @@ fn an_event_drops_its_name_and_no_other() {
 #[test]
 fn a_load_that_began_before_an_event_fills_nothing() {
     let mut state = State::live_at(5);
-    let ticket = state.begin("p");
+    let job = state.begin("p");
     state.hear(6, vec![event("p", 2, 6)]);
-    state.finish(ticket, Ok(reply(resolved("p", 1), 5)));
+    state.finish(job, Ok(reply(resolved("p", 1), 5)));
     assert_eq!((state.served("p"), state.served_in_an_outage("p")), (None, None));
 }
 
 #[test]
 fn a_load_outlives_the_eviction_of_its_name_and_still_hears_events() {
     let mut state = State::live_at(5);
-    let ticket = state.begin("p");
+    let job = state.begin("p");
     (0..1000).for_each(|i| state.read_through(&format!("n{i}"), 1, 5));
     state.hear(6, vec![event("p", 2, 6)]);
-    state.finish(ticket, Ok(reply(resolved("p", 1), 5)));
+    state.finish(job, Ok(reply(resolved("p", 1), 5)));
     assert_eq!(state.served("p"), None);
 }
 
@@ -67,8 +67,8 @@ fn an_event_that_an_answer_already_reflects_leaves_it_alone() {
 fn an_answer_from_a_replica_that_is_behind_or_from_another_history_is_refused() {
     for position in [at(4), Position { token: Token(-1), ..at(5) }] {
         let mut state = State::live_at(5);
-        let (done, ticket) = state.join(&key("p"), Revision(0));
-        state.finish(ticket.unwrap(), Ok(Reply { position, ..reply(resolved("p", 1), 0) }));
+        let (done, job) = state.join(&key("p"), Revision(0));
+        state.finish(job.unwrap(), Ok(Reply { position, ..reply(resolved("p", 1), 0) }));
         assert!(matches!(*done.borrow(), Some(Loaded::Failed(_))));
         assert_eq!(state.served("p"), None);
     }
@@ -79,11 +79,11 @@ fn a_reset_drops_what_is_held_and_what_is_in_flight() {
     let mut state = State::live_at(50);
     state.read_through("p", 7, 50);
     state.served("p");
-    let ticket = state.begin("q");
+    let job = state.begin("q");
     state.apply(Batch { parts: Vec::new(), last: FeedMessage { reset: true, ..message(10, Vec::new()) } });
-    state.finish(ticket, Ok(reply(resolved("q", 7), 50)));
+    state.finish(job, Ok(reply(resolved("q", 7), 50)));
     assert_eq!(["p", "q"].map(|name| state.served_in_an_outage(name)), [None, None]);
-    assert!(state.wanted.contains(&key("p")));
+    assert!(state.queued.contains(&key("p")));
     state.read_through("p", 1, 10);
     assert_eq!(state.served("p"), Some(1));
 }
@@ -139,7 +139,7 @@ fn a_purge_drops_the_old_text_of_a_prompt_that_had_included_the_version() {
         includes: Vec::new(),
     };
     let graph = Some(Graph { nodes: vec![node("parent"), node("secret")] });
-    state.want(key("parent"), true);
+    state.queue_load(key("parent"), true);
     state.store(&key("parent"), reply(Resolved { graph, ..resolved("parent", 1) }, 5));
     state.hear(6, vec![Event { cause: Cause::Dependency, ..event("parent", 1, 6) }]);
     assert_eq!(state.image().prompts.len(), 1);
@@ -150,24 +150,24 @@ fn a_purge_drops_the_old_text_of_a_prompt_that_had_included_the_version() {
 #[test]
 fn one_readers_impossible_revision_is_no_outage_for_the_others() {
     let mut state = State::live_at(5);
-    let ticket = state.join(&key("p"), Revision(99)).1.unwrap();
-    state.finish(ticket, Err(Failure { error: Error::unavailable("BEHIND", "not yet"), slow: true }));
+    let job = state.join(&key("p"), Revision(99)).1.unwrap();
+    state.finish(job, Err(Failure { error: Error::unavailable("BEHIND", "not yet"), slow: true }));
     assert!(!state.has_failed(&key("p")));
 }
 
 #[test]
 fn a_stale_answer_is_kept_only_for_the_outage() {
     let mut state = State::live_at(5);
-    let ticket = state.begin("p");
-    state.finish(ticket, Ok(Reply { stale: true, ..reply(resolved("p", 1), 5) }));
+    let job = state.begin("p");
+    state.finish(job, Ok(Reply { stale: true, ..reply(resolved("p", 1), 5) }));
     assert_eq!((state.served("p"), state.served_in_an_outage("p")), (None, Some(1)));
-    assert!(state.wanted.contains(&key("p")));
+    assert!(state.queued.contains(&key("p")));
 }
 
 #[test]
 fn memory_stays_bounded_and_what_is_preloaded_or_in_use_stays_in_it() {
     let mut state = State::live_at(5);
-    state.want(key("pinned"), true);
+    state.queue_load(key("pinned"), true);
     state.read_through("pinned", 1, 5);
     state.read_through("hot", 1, 5);
     for i in 0..5000 {
@@ -186,8 +186,8 @@ fn a_prompt_too_large_for_the_cache_pushes_nothing_out() {
     state.read_through("small", 1, 5);
     let mut huge = resolved("huge", 1);
     huge.version.definition.content = Content::Text("x".repeat(1 << 20));
-    let (done, ticket) = state.join(&key("huge"), Revision(0));
-    state.finish(ticket.unwrap(), Ok(reply(huge, 5)));
+    let (done, job) = state.join(&key("huge"), Revision(0));
+    state.finish(job.unwrap(), Ok(reply(huge, 5)));
     assert!(matches!(*done.borrow(), Some(Loaded::Answered(Ok(_), _))));
     assert_eq!((state.served("small"), state.served("huge")), (Some(1), None));
 }
@@ -200,7 +200,7 @@ fn a_label_with_an_experiment_has_every_arm_loaded_and_routes_until_the_end_time
         let routing =
             Routing { experiment_id: Uuid::nil(), label: "production".parse().unwrap(), arms, ends_at };
         state.store(&key("p"), reply(Resolved { routing: Some(routing), ..resolved("p", 1) }, 5));
-        assert_eq!((state.served("p@1"), &state.wanted), (Some(1), &[key("p@2")].into()));
+        assert_eq!((state.served("p@1"), &state.queued), (Some(1), &[key("p@2")].into()));
         state.read_through("p@2", 2, 5);
         assert_eq!(state.served("p"), Some(1));
         assert_eq!(
@@ -222,7 +222,7 @@ fn a_restored_image_serves_only_what_was_current_at_its_cursor() {
     restored.hear(6, Vec::new());
     assert_eq!((restored.served("kept"), restored.served("changed")), (Some(1), None));
     assert_eq!(restored.served_in_an_outage("changed"), Some(1));
-    assert!(restored.wanted.contains(&key("changed")));
+    assert!(restored.queued.contains(&key("changed")));
 }
 
 #[test]
