@@ -1,5 +1,7 @@
 //! `Watch` and the audit trail.
 
+mod odd_data;
+
 use cuebook_proto::v1::{self, EventCause};
 use cuebook_tests::{Postgres, Server, eventually, reason};
 use serde_json::{Value, json};

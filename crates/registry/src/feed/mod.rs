@@ -1,8 +1,8 @@
 //! The change feed: one tailer follows the log, and feeds the cache and every watcher.
 
-mod bells;
 mod organization;
 mod tailer;
+mod wakeups;
 mod watcher;
 
 pub(crate) use self::organization::{Organization, Progress};

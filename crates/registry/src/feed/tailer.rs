@@ -1,6 +1,10 @@
 //! Follows the change log of each organization that this replica serves.
+//!
+//! One poll asks Postgres for every head, and alone decides whether the replica is in touch. Each organization's
+//! log is read by a task of its own. If one loop did both, a log that is slow to read would hold up the logs
+//! after it, and mark every organization's answers stale.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -12,10 +16,11 @@ use cuebook_store::log::Commit;
 use cuebook_store::{Database, Store};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::Notify;
+use tokio::task::JoinSet;
 use tokio::time::MissedTickBehavior;
 use uuid::Uuid;
 
-use super::Organization;
+use super::organization::{LastCatchUp, Organization};
 use crate::metrics::Metrics;
 
 /// Covers a lost `NOTIFY`, and is short enough for a revocation to take under a second even then.
@@ -25,12 +30,15 @@ pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(400);
 const QUERY_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(crate) struct Tailer {
-    /// A pool of its own, so that a busy replica still follows the log.
-    store: Store,
+    /// Reads the logs. It is a pool of its own, so that a replica busy with requests still follows them.
+    logs: Store,
+    /// The poll's own connection, so that it never waits behind a slow log and takes that for an outage.
+    polls: Store,
     metrics: Metrics,
+    /// Lock order: this, then `without_task`.
     organizations: RwLock<HashMap<Uuid, Arc<Organization>>>,
-    woken: Mutex<HashSet<Uuid>>,
-    wake: Notify,
+    without_task: Mutex<Vec<Arc<Organization>>>,
+    organization_added: Notify,
     in_touch: AtomicBool,
     started: Instant,
     /// When a poll last worked, in milliseconds after `started`.
@@ -41,11 +49,12 @@ impl Tailer {
     pub(crate) fn new(database: Database, metrics: Metrics) -> Self {
         metrics.database_up.set(1);
         Self {
-            store: Store::connect(database, 2, 5 * QUERY_TIMEOUT),
+            logs: Store::connect(database.clone(), 2, 5 * QUERY_TIMEOUT),
+            polls: Store::connect(database, 1, 5 * QUERY_TIMEOUT),
             metrics,
             organizations: RwLock::default(),
-            woken: Mutex::default(),
-            wake: Notify::new(),
+            without_task: Mutex::default(),
+            organization_added: Notify::new(),
             in_touch: AtomicBool::new(true),
             started: Instant::now(),
             last_contact: AtomicU64::new(0),
@@ -54,9 +63,15 @@ impl Tailer {
 
     /// The organization's state. If this replica has none yet, it starts following from `head`.
     pub(crate) fn organization(&self, id: Uuid, head: Position) -> Arc<Organization> {
-        let new = || Arc::new(Organization::new(id, head));
+        let new = || {
+            let organization = Arc::new(Organization::new(id, head));
+            self.without_task.lock().push(organization.clone());
+            self.organization_added.notify_one();
+            organization
+        };
         let organization = self.organizations.write().entry(id).or_insert_with(new).clone();
-        self.wake(id);
+        // A write since the caller read `head` sent its NOTIFY before anyone here listened for it.
+        organization.log_grew.notify_one();
         organization
     }
 
@@ -73,13 +88,16 @@ impl Tailer {
 
     /// Asks for an organization's log to be read soon. Many requests make one read.
     pub(crate) fn wake(&self, organization: Uuid) {
-        self.woken.lock().insert(organization);
-        self.wake.notify_one();
+        if let Some(organization) = self.organizations.read().get(&organization) {
+            organization.log_grew.notify_one();
+        }
     }
 
     /// Makes a write of this replica's visible on it, without a round trip if no other came between.
     pub(crate) async fn publish(&self, organization: &Organization, commit: Arc<Commit>) {
         if !self.advance(organization, &commit) && organization.head() != commit.position {
+            // A replica reads its own writes. The head can't move yet, since another replica's write came
+            // between. If the catch-up timed out with the names not voided, the writer would read its old text.
             organization.names.changed(&commit);
             self.try_catch_up(organization).await;
         }
@@ -91,7 +109,7 @@ impl Tailer {
     }
 
     pub(crate) async fn follow(self: Arc<Self>, listen_on: Database) {
-        tokio::join!(self.listen(&listen_on), self.answer_wakeups(), self.poll_forever());
+        tokio::join!(self.listen(&listen_on), self.run_organization_tasks(), self.poll_forever());
     }
 
     async fn listen(&self, database: &Database) {
@@ -102,15 +120,21 @@ impl Tailer {
         }
     }
 
-    async fn answer_wakeups(&self) {
+    /// Gives each organization the task that reads its log. They all end when this is dropped.
+    async fn run_organization_tasks(self: &Arc<Self>) {
+        let mut tasks = JoinSet::new();
         loop {
-            self.wake.notified().await;
-            let woken = std::mem::take(&mut *self.woken.lock());
-            for id in woken {
-                let organization = self.organizations.read().get(&id).cloned();
-                if let Some(organization) = organization {
-                    self.try_catch_up(&organization).await;
-                }
+            self.organization_added.notified().await;
+            for organization in std::mem::take(&mut *self.without_task.lock()) {
+                let tailer = self.clone();
+                tasks.spawn(async move {
+                    loop {
+                        organization.log_grew.notified().await;
+                        if let Err(error) = tailer.catch_up(&organization).await {
+                            tracing::debug!(%error, organization = %organization.id, "the next poll tries again");
+                        }
+                    }
+                });
             }
         }
     }
@@ -120,7 +144,7 @@ impl Tailer {
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             ticks.tick().await;
-            // A slow poll puts the replica out of touch, but goes on: it may have much to catch up on.
+            // A slow poll puts the replica out of touch, but goes on: it may have many keys to check.
             let mut poll = std::pin::pin!(self.poll());
             let polled = match tokio::time::timeout(QUERY_TIMEOUT, &mut poll).await {
                 Ok(polled) => polled,
@@ -148,40 +172,91 @@ impl Tailer {
     async fn poll(&self) -> Result<()> {
         let organizations: Vec<_> = self.organizations.read().values().cloned().collect();
         let ids: Vec<_> = organizations.iter().map(|organization| organization.id).collect();
-        let heads = tokio::time::timeout(QUERY_TIMEOUT, self.store.heads(&ids)).await;
+        let began = Instant::now();
+        let heads = tokio::time::timeout(QUERY_TIMEOUT, self.polls.heads(&ids)).await;
         let silent = |_| cuebook_core::Error::unavailable("DATABASE_UNAVAILABLE", "Postgres did not answer");
         let heads: HashMap<_, _> = heads.map_err(silent)??.into_iter().collect();
+        let mut overdue = Vec::new();
         for organization in &organizations {
-            match heads.get(&organization.id) {
-                Some(head) if head.position == organization.head() => {
-                    self.review(organization, head.access_stamp).await?
+            let head = heads.get(&organization.id);
+            if head.is_some_and(|head| head.position == organization.head()) {
+                organization.was_current_at(began);
+            } else {
+                organization.log_grew.notify_one();
+                if organization.is_lagging() {
+                    // Again, for what was loaded since the last poll.
+                    organization.mark_lagging();
+                } else if organization.time_since_current() > QUERY_TIMEOUT {
+                    overdue.push(organization);
                 }
-                _ => self.catch_up(organization).await?,
             }
+            // Keys are checked here too, so that a revocation never waits for a slow log.
+            let stamp = head.map_or(Uuid::nil(), |head| head.access_stamp);
+            end_lapsed_sessions(&self.polls, organization, stamp).await?;
         }
+        // This comes before the replica counts as in touch. After an outage it would otherwise serve, as fresh,
+        // texts that changed during the outage. The short wait saves the cache of each that catches up in it.
+        let catch_up_or_mark = async |organization: &Organization| {
+            if !matches!(tokio::time::timeout(POLL_INTERVAL, self.catch_up(organization)).await, Ok(Ok(()))) {
+                organization.mark_lagging();
+            }
+        };
+        futures_util::future::join_all(
+            overdue.into_iter().map(|organization| catch_up_or_mark(organization)),
+        )
+        .await;
         Ok(())
     }
 
-    /// Reads the log up to its head. Several may run at once, since a revision is only ever taken once.
+    /// Reads every revision that was committed before this call, and ends the sessions of revoked keys.
     pub(crate) async fn catch_up(&self, organization: &Organization) -> Result<()> {
+        let called = Instant::now();
+        let mut last = organization.catch_up.lock().await;
+        // Only a catch-up that began after this call can stand in for it. An earlier one may have read the head
+        // just before the write that our caller is waiting for.
+        if last.began.is_some_and(|began| began > called) {
+            return Ok(());
+        }
+        let began = Instant::now();
+        let stamp = self.read_to_head(organization, &mut last).await?;
+        organization.was_current_at(began);
+        end_lapsed_sessions(&self.logs, organization, stamp).await?;
+        last.began = Some(began);
+        Ok(())
+    }
+
+    /// Returns the access stamp that came with the head.
+    async fn read_to_head(&self, organization: &Organization, last: &mut LastCatchUp) -> Result<Uuid> {
         loop {
             let known = organization.head();
-            let Some(log) = self.store.log_after(organization.id, known.revision).await? else {
+            let Some(log) = self.logs.log_after(organization.id, known, None).await? else {
                 // The database was restored to before the organization existed, so its keys are gone too.
                 if known != Position::default() {
                     self.reset(organization, known, Position::default());
                 }
-                return self.review(organization, Uuid::nil()).await;
+                return Ok(Uuid::nil());
             };
-            if log.token == Some(known.token) {
+            let head = log.head.position;
+            if log.continues || (last.unlogged_head == Some(known) && known.revision < head.revision) {
+                if log.damaged {
+                    tracing::warn!(
+                        organization = %organization.id, after = %known.revision,
+                        "the change log has missing or unreadable rows; flushing the organization's cache"
+                    );
+                    // The events may not name all that changed. As in `advance`, void before the head moves.
+                    organization.names.void_all();
+                }
+                if log.ends_unlogged {
+                    last.unlogged_head = Some(head);
+                }
                 for commit in log.commits {
                     self.advance(organization, &Arc::new(commit));
                 }
-            } else if !self.reset(organization, known, log.head.position) {
+            } else if !self.reset(organization, known, head) {
                 continue;
             }
-            if organization.head().revision >= log.head.position.revision {
-                return self.review(organization, log.head.access_stamp).await;
+            if organization.head().revision >= head.revision {
+                return Ok(log.head.access_stamp);
             }
         }
     }
@@ -205,12 +280,12 @@ impl Tailer {
         }
         reset
     }
+}
 
-    /// Ends the sessions of keys that were revoked.
-    async fn review(&self, organization: &Organization, stamp: Uuid) -> Result<()> {
-        if let Some(review) = organization.review(stamp) {
-            organization.conclude(&review, &self.store.lapsed_grants(&review.grants).await?);
-        }
-        Ok(())
+/// Ends the sessions of keys that were revoked, and of projects that were deleted.
+async fn end_lapsed_sessions(store: &Store, organization: &Organization, stamp: Uuid) -> Result<()> {
+    if let Some(check) = organization.grants_to_check(stamp) {
+        organization.finish_check(&check, &store.lapsed_grants(&check.grants).await?);
     }
+    Ok(())
 }

@@ -33,24 +33,32 @@ impl Registry {
                 "the registry can't reach its database; try again",
             ));
         }
+        if caller.organization().is_lagging() {
+            return Err(Error::unavailable(
+                "DATABASE_UNAVAILABLE",
+                "this replica is behind on the change log; try again",
+            ));
+        }
         let Ok(slot) = caller.0.streams.clone().try_acquire_owned() else {
             let message =
                 format!("this key has reached its limit of {} open streams", self.0.settings.streams_per_key);
             return Err(Error::new(ErrorKind::ResourceExhausted, "TOO_MANY_STREAMS", message));
         };
-        let bell = caller.organization().bells.subscribe();
+        // Subscribe before reading the head. The other way round, a write between the two would wake nobody,
+        // and its event could wait for the next heartbeat.
+        let wakeup = caller.organization().watchers.subscribe();
         let Progress { head, resets } = caller.organization().now();
         self.0.metrics.watchers.inc();
         let mut watcher = Watcher {
             registry: self.clone(),
             caller,
             filter: options.filter,
-            bell,
+            wakeup,
             cursor: head,
             resets,
             ready: VecDeque::new(),
             report_at: Instant::now(),
-            _slot: slot,
+            _stream_permit: slot,
         };
         if let Some(after) = options.after {
             watcher.resume(after, options.token).await?;
@@ -75,14 +83,15 @@ struct Watcher {
     registry: Registry,
     caller: Caller,
     filter: NameFilter,
-    bell: watch::Receiver<()>,
+    wakeup: watch::Receiver<()>,
     /// Everything up to here is sent or in `ready`. It is ahead of the replica after a failover.
     cursor: Position,
+    /// The organization's count of restores when the cursor was last known to be in its history.
     resets: u64,
     ready: VecDeque<FeedMessage>,
     /// When to send the cursor by itself, if no event comes first.
     report_at: Instant,
-    _slot: OwnedSemaphorePermit,
+    _stream_permit: OwnedSemaphorePermit,
 }
 
 impl Drop for Watcher {
@@ -99,13 +108,15 @@ impl Watcher {
             return Ok(());
         }
         let organization = self.caller.organization();
-        let in_memory = organization.recent_after(after).map(|commits| commits[0].previous.token);
-        let found = match in_memory.filter(|&found| agrees(found)) {
+        let in_memory = organization.recent_after(after).map(|commits| commits[0].previous);
+        // Only Postgres may say no. The watcher may come from a replica that has seen a restore which this one
+        // has yet to notice, and then it is our memory that is wrong.
+        let found = match in_memory.filter(|found| agrees(found.token)) {
             Some(found) => Some(found),
-            None => self.registry.store().token_at(organization.id, after).await?,
+            None => self.registry.store().resume_position(organization.id, after, token).await?,
         };
-        match found.filter(|&found| agrees(found)) {
-            Some(token) => self.cursor = Position { revision: after, token },
+        match found {
+            Some(position) => self.cursor = position,
             None => self.reset().await,
         }
         Ok(())
@@ -128,7 +139,7 @@ impl Watcher {
             {
                 Box::pin(self.reset()).await;
             } else if self.cursor.revision < head.revision {
-                self.read(head.revision).await?;
+                self.read(head).await?;
                 if report_due && self.ready.is_empty() {
                     self.report();
                 }
@@ -136,7 +147,7 @@ impl Watcher {
                 self.report();
             } else {
                 tokio::select! {
-                    _ = self.bell.changed() => {}
+                    _ = self.wakeup.changed() => {}
                     () = tokio::time::sleep_until(self.report_at) => {}
                     () = self.caller.0.lapsed.cancelled() => {}
                     () = self.registry.0.draining.cancelled() => {}
@@ -145,9 +156,10 @@ impl Watcher {
         }
     }
 
-    /// A message with no events says that there is nothing newer, which only a replica in touch can know.
+    /// A message with no events says that there is nothing newer, which only a replica that keeps up can know.
+    /// If one that is cut off sent it, its clients would serve old text as fresh, and never try another replica.
     fn report(&mut self) {
-        if self.registry.is_in_touch() {
+        if self.registry.is_in_touch() && !self.caller.organization().is_lagging() {
             self.ready.push_back(FeedMessage { position: self.cursor, ..FeedMessage::default() });
         } else {
             self.report_at = Instant::now() + POLL_INTERVAL;
@@ -155,28 +167,36 @@ impl Watcher {
     }
 
     async fn reset(&mut self) {
-        // The replica may not have noticed the restore yet, and the watcher must not be sent its old head.
+        // Catch up first, since the replica may not have noticed the restore yet. The watcher would be reset
+        // to a head from the lost history, and would refill its cache with lost texts from ours.
         self.registry.0.tailer.try_catch_up(self.caller.organization()).await;
         Progress { head: self.cursor, resets: self.resets } = self.caller.organization().now();
         self.ready = [FeedMessage { position: self.cursor, reset: true, ..FeedMessage::default() }].into();
     }
 
-    /// Takes the next revisions, but none past `head`, which the replica's cache has not heard of.
-    async fn read(&mut self, head: Revision) -> Result<()> {
+    /// Takes the next revisions, but none past `head`.
+    ///
+    /// Postgres may have later ones, which this replica's cache has not heard of. If we sent one, the client
+    /// would refetch, get the old text from our cache, and keep it, since its event has passed.
+    async fn read(&mut self, head: Position) -> Result<()> {
         let organization = self.caller.organization();
         let mut commits = match organization.recent_after(self.cursor.revision) {
             Some(commits) => commits,
             None => {
-                let log =
-                    Box::pin(self.registry.store().log_after(organization.id, self.cursor.revision)).await?;
-                log.into_iter().flat_map(|log| log.commits).map(Arc::new).collect()
+                let log = Box::pin(self.registry.store().log_after(organization.id, self.cursor, Some(head)))
+                    .await?;
+                log.into_iter()
+                    .filter(|log| log.continues)
+                    .flat_map(|log| log.commits)
+                    .map(Arc::new)
+                    .collect()
             }
         };
         if commits.first().is_none_or(|first| first.previous != self.cursor) {
             Box::pin(self.reset()).await;
             return Ok(());
         }
-        commits.retain(|commit| commit.position.revision <= head);
+        commits.retain(|commit| commit.position.revision <= head.revision);
         let project = self.caller.tenant().project;
         let wanted = |entry: &Entry| {
             entry.audience.includes(&entry.event, project) && self.filter.matches(&entry.event.name)

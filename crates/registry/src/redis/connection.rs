@@ -25,20 +25,22 @@ const PROBE: &str = "return redis.call('GETEX', KEYS[1], 'PX', 1)";
 pub(super) struct RedisConnection {
     current: Arc<ArcSwapOption<Connection>>,
     timeout: Duration,
-    keeper: AbortOnDropHandle<()>,
+    reconnector: AbortOnDropHandle<()>,
 }
 
 struct Connection {
     client: Client,
     breaker: Breaker,
+    /// Tells the [`Reconnector`] why to replace this connection. Each has its own channel and breaker, so that
+    /// commands that time out late on an old connection can't take its healthy successor out of use.
     tripped: mpsc::Sender<String>,
 }
 
 impl RedisConnection {
     pub(super) fn open(config: Config, probe_key: String, timeout: Duration) -> Self {
         let current = Arc::new(ArcSwapOption::empty());
-        let keeper = Keeper { config, probe_key, timeout, current: current.clone() };
-        Self { current, timeout, keeper: AbortOnDropHandle::new(tokio::spawn(keeper.run())) }
+        let reconnector = Reconnector { config, probe_key, timeout, current: current.clone() };
+        Self { current, timeout, reconnector: AbortOnDropHandle::new(tokio::spawn(reconnector.run())) }
     }
 
     /// Runs `commands` within the timeout. None if they fail, and at once while Redis is out of use.
@@ -65,7 +67,7 @@ impl RedisConnection {
     }
 
     pub(super) fn close(&self) {
-        self.keeper.abort();
+        self.reconnector.abort();
         self.current.store(None);
     }
 }
@@ -78,14 +80,14 @@ async fn within<T>(limit: Duration, reply: impl Future<Output = Result<T, Error>
 }
 
 /// Keeps a working connection in `current`, whenever there can be one.
-struct Keeper {
+struct Reconnector {
     config: Config,
     probe_key: String,
     timeout: Duration,
     current: Arc<ArcSwapOption<Connection>>,
 }
 
-impl Keeper {
+impl Reconnector {
     async fn run(self) {
         let mut first = true;
         loop {
@@ -93,9 +95,11 @@ impl Keeper {
             let mut errors = client.error_rx();
             let router = async { AbortOnDropHandle::new(client.connect()).await };
             let cause = tokio::select! {
-                // `serve` must be waiting for the connection before `router` starts to make it.
+                // Poll in this order, so that we wait for the connection before `router` starts to make it.
+                // Otherwise it could connect and announce that before we listen, and we would wait out the
+                // timeout and throw a good connection away.
                 biased;
-                Err(cause) = self.serve(&client) => cause,
+                Err(cause) = self.use_until_tripped(&client) => cause,
                 Ok((error, _)) = errors.recv() => error.to_string(),
                 ended = router => describe_end(ended),
             };
@@ -119,7 +123,7 @@ impl Keeper {
     }
 
     /// Puts `client` to use once it has proved itself, until it is no good.
-    async fn serve(&self, client: &Client) -> Result<Infallible, String> {
+    async fn use_until_tripped(&self, client: &Client) -> Result<Infallible, String> {
         let addresses = u32::try_from(self.config.server.hosts().len()).unwrap_or(u32::MAX);
         within(CONNECT_TIMEOUT * addresses.saturating_add(1), client.wait_for_connect()).await?;
         within(self.timeout, client.eval::<Value, _, _, _>(PROBE, &*self.probe_key, ())).await?;
@@ -148,7 +152,7 @@ impl Breaker {
     const FAILURE: u32 = 10;
 
     fn succeed(&self) {
-        self.0.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |debt| debt.checked_sub(1)).ok();
+        self.0.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |score| score.checked_sub(1)).ok();
     }
 
     /// Whether the breaker is now tripped.

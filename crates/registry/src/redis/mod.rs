@@ -1,11 +1,15 @@
 //! The Redis tier: answers that one replica has read, kept for the others.
 //!
-//! Everything here is best effort, and no failure reaches a caller. Values are opaque: whoever
-//! reads one must check that it is current, since a late fill or a Redis that was away can leave
-//! an old one behind.
+//! Everything here is best effort, and no failure reaches a caller.
+//!
+//! The rule: whoever reads a value checks its revision against the name's last change. A writer locks its names,
+//! commits, clears them and unlocks, but that only makes old values rare. A reader can load version 1 from
+//! Postgres, stall while a writer does all four steps for version 2, and then store version 1. A Redis that was
+//! away during a write also comes back with the old value. Unchecked, either would be served until it expired,
+//! and every read extends its life.
 
+mod connection;
 mod keys;
-mod link;
 mod scripts;
 mod settings;
 
@@ -18,8 +22,8 @@ use fred::prelude::{FromValue, LuaInterface, Value};
 use futures_util::future::try_join_all;
 use uuid::Uuid;
 
+use self::connection::RedisConnection;
 use self::keys::NameKeys;
-use self::link::RedisConnection;
 pub use self::settings::{Settings, check_url};
 use crate::cache::Key;
 
@@ -31,7 +35,7 @@ const BATCH: usize = 100;
 
 #[derive(Clone)]
 pub struct Redis {
-    link: Arc<RedisConnection>,
+    connection: Arc<RedisConnection>,
     database: Uuid,
     ttl: Duration,
 }
@@ -50,8 +54,8 @@ impl Redis {
     pub fn connect(settings: &Settings, database_id: Uuid) -> Result<Self> {
         let config =
             settings::parse_url(&settings.url).map_err(|cause| Error::invalid("redis_url", cause))?;
-        let link = RedisConnection::open(config, keys::probe(database_id), settings.timeout);
-        Ok(Self { link: Arc::new(link), database: database_id, ttl: settings.ttl })
+        let connection = RedisConnection::open(config, keys::probe(database_id), settings.timeout);
+        Ok(Self { connection: Arc::new(connection), database: database_id, ttl: settings.ttl })
     }
 
     /// Reads a value and extends its life. None if it is missing, its name is locked, or Redis fails.
@@ -60,7 +64,7 @@ impl Redis {
         self.on_entry(scripts::GET, key, vec![millis(self.ttl)]).await.flatten()
     }
 
-    /// Stores a value, unless its name is locked.
+    /// Stores a value, unless its name is locked: a write is then under way, and the value is about to be old.
     #[tracing::instrument(name = "redis.put", skip_all)]
     pub(crate) async fn put(&self, key: &Key, value: Bytes) {
         self.on_entry::<Value>(scripts::PUT, key, vec![millis(self.ttl), Value::Bytes(value)]).await;
@@ -81,6 +85,9 @@ impl Redis {
     }
 
     /// Unlocks the names that no later writer has locked.
+    ///
+    /// If writer A locks a name, B takes the lock over and A then deleted it, readers would fill Redis with
+    /// the text that B is replacing. So a lock names its holder, and only the holder removes it.
     #[tracing::instrument(name = "redis.unlock", skip_all)]
     pub async fn unlock(&self, lock: Lock) {
         self.on_names(scripts::UNLOCK, lock.organization, &lock.names, &[lock.holder.into()]).await;
@@ -88,7 +95,7 @@ impl Redis {
 
     /// Disconnects for good. Later calls act as if Redis were down.
     pub async fn close(&self) {
-        self.link.close();
+        self.connection.close();
     }
 
     async fn on_entry<T: FromValue>(
@@ -99,7 +106,7 @@ impl Redis {
     ) -> Option<T> {
         let keys = NameKeys::new(self.database, key.organization, &key.target.name);
         let keys = vec![keys.lock(), keys.index(), keys.entry(key)];
-        self.link.call(|client| async move { client.eval(script, keys, arguments).await }).await
+        self.connection.call(|client| async move { client.eval(script, keys, arguments).await }).await
     }
 
     /// Runs `script` for each name, and gives up at the first failure.
@@ -111,7 +118,7 @@ impl Redis {
         arguments: &[Value],
     ) -> bool {
         for batch in names.chunks(BATCH) {
-            let replies = self.link.call(|client| async move {
+            let replies = self.connection.call(|client| async move {
                 let mut commands = Vec::new();
                 for name in batch {
                     let keys = NameKeys::new(self.database, organization, name);

@@ -1,6 +1,9 @@
 //! The Lua that Redis runs. Each script works on one name, whose lock is `KEYS[1]`, whose index is
 //! `KEYS[2]`, and one of whose entries is `KEYS[3]`.
 //!
+//! A script runs as one step. With separate commands, a reader could find no lock, a writer could lock and clear
+//! the name, and the reader would then store the old text.
+//!
 //! They are sent whole every time: they are short, and no restart or failover can then forget them.
 
 /// Lists the entry in the index, and makes the index last at least the entry's TTL, `ARGV[1]`.
@@ -12,7 +15,7 @@ macro_rules! index_entry {
     };
 }
 
-/// Indexing on a read too mends an index that Redis has evicted.
+/// A read indexes its entry too. Redis may evict an index and keep its entries, and [`CLEAR`] would then miss them.
 pub(super) const GET: &str = concat!(
     "if redis.call('EXISTS', KEYS[1]) == 1 then return false end
     local value = redis.call('GETEX', KEYS[3], 'PX', ARGV[1])
