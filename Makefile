@@ -17,9 +17,10 @@ run:
 		exec "$(CARGO_TARGET_DIR)/debug/cuebook" dev $(ARGS)
 
 # The end-to-end tests run the binary, which `cargo test` alone does not build.
+# `make check-upgrade` runs those that are skipped here.
 test: tools
 	cargo build --locked --workspace --all-targets
-	cargo test --locked --workspace --no-fail-fast
+	cargo test --locked --workspace --no-fail-fast -- --skip upgrade::
 
 tools:
 	@scripts/tools

@@ -30,3 +30,4 @@ mod rpc;
 mod sharing;
 mod sidecar;
 mod transfer;
+mod upgrade;

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::rpc::{Rpc, pluck};
 
-fn releases() -> Vec<PathBuf> {
+pub(crate) fn releases() -> Vec<PathBuf> {
     let folders = std::fs::read_dir(tools::repository().join("tests/released")).unwrap();
     let folders: Vec<_> = folders.map(|entry| entry.unwrap().path()).collect();
     assert!(!folders.is_empty());

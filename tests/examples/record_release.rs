@@ -57,6 +57,8 @@ const STORY: &[&[&str]] = &[
 async fn main() {
     let folder = tools::repository().join("tests/released").join(env!("CARGO_PKG_VERSION"));
     std::fs::create_dir_all(&folder).unwrap();
+    let commit = run(Command::new("git").current_dir(tools::repository()).args(["rev-parse", "HEAD"])).await;
+    std::fs::write(folder.join("commit"), commit.success()).unwrap();
     let server = Server::start().await;
     for command in STORY {
         server.cli().ok(command).await;

@@ -12,6 +12,7 @@ pub struct Cli {
     env: Vec<(String, OsString)>,
     dir: Option<PathBuf>,
     stdin: Vec<u8>,
+    binary: Option<PathBuf>,
 }
 
 impl Cli {
@@ -29,8 +30,13 @@ impl Cli {
         Self { stdin: bytes.as_ref().to_owned(), ..self.clone() }
     }
 
+    /// Runs another build of `cuebook`, such as a released one.
+    pub fn binary(&self, binary: &Path) -> Self {
+        Self { binary: Some(binary.to_owned()), ..self.clone() }
+    }
+
     pub fn command(&self, args: &[&str]) -> Command {
-        let mut command = tools::cuebook();
+        let mut command = tools::cuebook_at(&self.binary.clone().unwrap_or_else(tools::binary));
         command.args(args).envs(self.env.iter().cloned());
         if let Some(dir) = &self.dir {
             command.current_dir(dir);

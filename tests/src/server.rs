@@ -1,6 +1,7 @@
 //! `cuebook serve` on a database of its own, or on another replica's.
 
 use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 
 use crate::{Api, Cli, Database, Port, Process, tools};
@@ -12,6 +13,7 @@ pub const BOOTSTRAP_KEY: &str = "test-bootstrap-key-0123456789abcdef";
 pub struct ServerBuilder {
     env: Vec<(String, String)>,
     database: Option<Database>,
+    binary: Option<PathBuf>,
 }
 
 impl ServerBuilder {
@@ -26,13 +28,19 @@ impl ServerBuilder {
         self
     }
 
+    /// Runs another build of `cuebook`, such as a released one.
+    pub fn binary(mut self, binary: &Path) -> Self {
+        self.binary = Some(binary.to_owned());
+        self
+    }
+
     pub async fn start(self) -> Server {
         let database = match self.database {
             Some(database) => database,
             None => Database::new().await,
         };
         let port = Port::reserve();
-        let mut command = tools::cuebook();
+        let mut command = tools::cuebook_at(&self.binary.unwrap_or_else(tools::binary));
         command.arg("serve");
         command.env("CUEBOOK_DATABASE_URL", database.url());
         command.env("CUEBOOK_BOOTSTRAP_KEY", BOOTSTRAP_KEY);

@@ -20,6 +20,12 @@ impl SidecarBuilder {
         self
     }
 
+    /// Runs another build of `cuebook`, such as a released one.
+    pub fn binary(mut self, binary: &Path) -> Self {
+        self.cli = self.cli.binary(binary);
+        self
+    }
+
     /// Returns once it has preloaded, or has found the registry down.
     pub async fn start(self) -> Sidecar {
         let (port, monitor, dir) = (Port::reserve(), Port::reserve(), TempDir::new().unwrap());
@@ -115,6 +121,11 @@ impl Sidecar {
     /// Sets a variable for the next start.
     pub fn set_env(&mut self, name: &str, value: impl ToString) {
         self.cli = self.cli.env(name, value.to_string());
+    }
+
+    /// Sets the build of `cuebook` for the next start.
+    pub fn set_binary(&mut self, binary: &Path) {
+        self.cli = self.cli.binary(binary);
     }
 
     /// Starts it again on the same port and folder, killing it first if it still runs.

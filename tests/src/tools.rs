@@ -20,7 +20,12 @@ pub fn binary() -> PathBuf {
 
 /// `cuebook`, cut off from the developer's own settings and running servers.
 pub fn cuebook() -> Command {
-    let mut command = Command::new(binary());
+    cuebook_at(&binary())
+}
+
+/// As [`cuebook`], for another build of it.
+pub fn cuebook_at(binary: &Path) -> Command {
+    let mut command = Command::new(binary);
     for (name, _) in env::vars_os() {
         if ["CUEBOOK_", "LANGFUSE_", "OTEL_"].iter().any(|prefix| name.to_string_lossy().starts_with(prefix))
         {
