@@ -102,6 +102,7 @@ fn rows(experiment: &Value, key: &Value) -> Vec<Row> {
         row("CreateKey", Admin, OwnProject, json!({"name": "new", "role": "ROLE_READER"})),
         row("ListKeys", Admin, OwnProject, json!({})),
         row("RevokeKey", Admin, NotFound, json!({"id": key["id"]})),
+        row("ListSettingChanges", Admin, OwnProject, json!({})),
         row("UpdateModelPrices", Admin, OwnProject, json!({})),
         row("ImportModelPrices", Admin, OwnProject, json!({})),
         row("ListModelPrices", Reader, OwnProject, json!({})),

@@ -31,3 +31,4 @@ mod sharing;
 mod sidecar;
 mod transfer;
 mod upgrade;
+mod writes;

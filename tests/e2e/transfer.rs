@@ -13,7 +13,7 @@ pub(crate) fn include(name: &str, selector: &str) -> String {
     format!("@@@langfusePrompt:name={name}|{selector}@@@")
 }
 
-fn save(name: &str, text: &str) -> v1::PromptChange {
+pub(crate) fn save(name: &str, text: &str) -> v1::PromptChange {
     let content = Some(version_definition::Content::Text(text.into()));
     let definition = Some(v1::VersionDefinition { content, ..Default::default() });
     v1::PromptChange {
@@ -24,13 +24,16 @@ fn save(name: &str, text: &str) -> v1::PromptChange {
     }
 }
 
-async fn stream(api: &Api, kinds: Vec<Kind>) -> Result<v1::ApplyChangesResponse, Status> {
+pub(crate) async fn stream(api: &Api, kinds: Vec<Kind>) -> Result<v1::ApplyChangesResponse, Status> {
     let requests = kinds.into_iter().map(|kind| v1::ApplyChangesRequest { kind: Some(kind) });
     let reply = TransferServiceClient::new(api.channel()).apply_changes(tokio_stream::iter(requests)).await;
     Ok(reply?.into_inner())
 }
 
-async fn apply(api: &Api, changes: Vec<v1::PromptChange>) -> Result<v1::ApplyChangesResponse, Status> {
+pub(crate) async fn apply(
+    api: &Api,
+    changes: Vec<v1::PromptChange>,
+) -> Result<v1::ApplyChangesResponse, Status> {
     stream(api, changes.into_iter().map(Kind::Change).chain([Kind::Commit(Default::default())]).collect())
         .await
 }

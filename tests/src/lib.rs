@@ -5,6 +5,7 @@
 
 mod api;
 mod cli;
+mod distance;
 pub mod history;
 mod port;
 mod postgres;
@@ -19,6 +20,7 @@ mod wait;
 
 pub use api::{Api, Channel, Credentials, Watcher, reason, short};
 pub use cli::Cli;
+pub use distance::Distance;
 pub use port::Port;
 pub use postgres::{Database, Postgres};
 pub use process::{Outcome, Process, run};

@@ -11,6 +11,8 @@ use crate::connection::Channel;
 pub(crate) struct Download {
     pub(crate) project_id: String,
     pub(crate) revision: i64,
+    /// How many deleted versions the key may not read.
+    pub(crate) withheld: usize,
     page: std::vec::IntoIter<v1::PromptHistory>,
     stream: Streaming<v1::ExportResponse>,
 }
@@ -24,6 +26,7 @@ impl Download {
         Ok(Self {
             project_id: first.project_id,
             revision: first.revision,
+            withheld: first.withheld_count.try_into().unwrap_or(0),
             page: first.prompts.into_iter(),
             stream,
         })

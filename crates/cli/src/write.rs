@@ -26,6 +26,9 @@ pub(crate) struct Write {
     /// Fail if the highest version is another. 0 means that the name must be new
     #[arg(long, value_name = "NUMBER", help_heading = HEADING)]
     pub(crate) expected_version: Option<i32>,
+    /// Fail unless the outcome is the one that a dry run gave this digest for
+    #[arg(long, value_name = "DIGEST", help_heading = HEADING)]
+    pub(crate) expected_digest: Option<String>,
     /// Make the command safe to repeat for a day: a repeat gives the first result
     #[arg(long, value_name = "ID", help_heading = HEADING)]
     pub(crate) request_id: Option<String>,
@@ -52,6 +55,7 @@ macro_rules! guarded {
             $($field $(: $value)?,)*
             etag: $write.etag.clone().unwrap_or_default(),
             expected_version: $write.expected_version,
+            expected_digest: $write.expected_digest.clone().unwrap_or_default(),
             request_id: $write.request_id.clone().unwrap_or_default(),
             validate_only: $write.dry_run,
             on_behalf_of: $write.on_behalf_of.clone().unwrap_or_default(),
@@ -88,6 +92,12 @@ impl Write {
             output::note("Nothing to change.");
         } else if self.dry_run {
             output::note("This was a dry run, and nothing changed.");
+            if !effects.digest.is_empty() {
+                output::note(format_args!(
+                    "To do exactly this or nothing: --expected-digest {}",
+                    effects.digest
+                ));
+            }
         }
         Ok(())
     }

@@ -13,6 +13,7 @@ mod pages;
 mod parts;
 mod reply;
 mod show;
+mod shown;
 mod sign_in;
 mod viewer;
 

@@ -115,6 +115,16 @@ impl Error {
         self
     }
 
+    /// Calls a field by the name that another API or a form has for it.
+    #[must_use]
+    pub fn renaming(mut self, field: &str, to: &str) -> Self {
+        if let Some(violation) = self.0.violations.iter_mut().find(|violation| violation.field == field) {
+            violation.field = to.into();
+            self.0.message = describe(&self.0.violations);
+        }
+        self
+    }
+
     #[must_use]
     pub fn with_violations(mut self, violations: Vec<Violation>) -> Self {
         self.0.violations = violations;

@@ -1,6 +1,6 @@
 //! The sizes past which input is refused.
 
-use crate::{Error, Result};
+use crate::{Error, Label, Result, Tag};
 
 const KIB: usize = 1024;
 const MIB: usize = 1024 * KIB;
@@ -50,6 +50,18 @@ impl Default for Limits {
             batch_refs: 500,
             batch_calls: 5000,
         }
+    }
+}
+
+impl Limits {
+    /// Refuses more labels than one write may name.
+    pub fn check_labels(&self, field: &str, labels: &[Label]) -> Result<()> {
+        at_most(field, labels.len(), self.labels, "items")
+    }
+
+    /// Refuses more tags than a prompt may have. None leaves a prompt's tags as they are.
+    pub fn check_tags(&self, tags: Option<&[Tag]>) -> Result<()> {
+        at_most("tags.values", tags.map_or(0, <[Tag]>::len), self.tags, "items")
     }
 }
 

@@ -150,11 +150,10 @@ impl Tag {
 }
 
 /// Parses a repeated field, keeping the order and dropping repeats.
-pub fn parse_list<T>(field: &str, items: &[impl AsRef<str>], limit: usize) -> Result<Vec<T>>
+pub fn parse_list<T>(field: &str, items: &[impl AsRef<str>]) -> Result<Vec<T>>
 where
     T: std::str::FromStr<Err = Error> + Eq + std::hash::Hash,
 {
-    crate::limits::at_most(field, items.len(), limit, "items")?;
     let parse =
         |(i, item): (usize, &_)| T::from_str(AsRef::as_ref(item)).map_err(|e| e.at(format!("{field}[{i}]")));
     let unique: indexmap::IndexSet<T> = items.iter().enumerate().map(parse).collect::<Result<_>>()?;
@@ -190,9 +189,9 @@ mod tests {
 
     #[test]
     fn a_list_keeps_its_order_and_names_the_wrong_item() {
-        let labels: Vec<Label> = parse_list("labels", &["b", "a", "b"], 9).unwrap();
+        let labels: Vec<Label> = parse_list("labels", &["b", "a", "b"]).unwrap();
         assert_eq!(labels.iter().map(Label::as_str).collect::<Vec<_>>(), ["b", "a"]);
-        let error = parse_list::<Label>("labels", &["ok", "Prod"], 9).unwrap_err();
+        let error = parse_list::<Label>("labels", &["ok", "Prod"]).unwrap_err();
         assert_eq!(error.violations()[0].field, "labels[1]");
     }
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::access::Author;
-use crate::content::PromptType;
+use crate::content::{Content, PromptType};
 use crate::definition::Definition;
 use crate::{Label, PromptName, Selector, Tag, VersionNumber};
 
@@ -63,6 +63,12 @@ pub struct PromptVersion {
 }
 
 impl PromptVersion {
+    /// Takes out all that its author wrote, as a purge does.
+    pub fn erase(&mut self) {
+        self.definition = Definition::new(Content::empty(self.definition.content.prompt_type()));
+        self.commit_message = None;
+    }
+
     /// At least the bytes that this takes in a reply.
     pub fn size(&self) -> usize {
         let strings = self.labels.iter().map(Label::as_str).chain(self.tags.iter().map(Tag::as_str));

@@ -8,6 +8,8 @@ use crate::text::{check_line, check_prose};
 use crate::{Error, Result};
 
 /// The guards and switches that any write may carry.
+///
+/// Its serde form is part of a request id's fingerprint, so a new field is left out while it is unset.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
 pub struct WriteOptions {
     pub precondition: Precondition,
@@ -17,6 +19,9 @@ pub struct WriteOptions {
     pub on_behalf_of: Option<String>,
     /// Also delete this project's versions that would no longer resolve, if none has a label.
     pub delete_blocking_versions: bool,
+    /// The digest that a dry run gave. The write has that very outcome, or none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expected_digest: Option<String>,
 }
 
 /// What a name must be like for a write to go ahead.
@@ -31,6 +36,7 @@ impl WriteOptions {
     pub fn check(&self) -> Result<()> {
         self.precondition.check()?;
         self.request_id.as_ref().map_or(Ok(()), |id| check_line("request_id", id, 128))?;
+        self.expected_digest.as_ref().map_or(Ok(()), |digest| check_line("expected_digest", digest, 128))?;
         check_author("on_behalf_of", self.on_behalf_of.as_deref())
     }
 }
@@ -69,4 +75,7 @@ pub struct Effects {
     pub event_count: usize,
     /// How many prompts of other projects include something that changed.
     pub other_project_count: usize,
+    /// From a dry run: stands for its whole outcome, composed texts included.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub digest: Option<String>,
 }

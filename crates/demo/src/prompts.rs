@@ -90,8 +90,8 @@ pub(super) fn all() -> Result<Vec<CreateVersion>> {
     let version = |(name, definition, labels, message): (&str, Definition, &str, &str)| {
         let tags = if name.starts_with("parts/") { &["demo"][..] } else { &["demo", "generated traffic"] };
         Ok(CreateVersion {
-            labels: parse_list("labels", &Vec::from_iter(labels.split_whitespace()), usize::MAX)?,
-            tags: Some(parse_list("tags", tags, usize::MAX)?),
+            labels: parse_list("labels", &Vec::from_iter(labels.split_whitespace()))?,
+            tags: Some(parse_list("tags", tags)?),
             commit_message: Some(message.into()),
             ..CreateVersion::new(name.parse()?, definition)
         })

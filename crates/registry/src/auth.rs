@@ -4,9 +4,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use cuebook_core::access::{ApiKey, DEFAULT_NAME, Role, key_refused};
+use cuebook_core::prompt::PromptVersion;
 use cuebook_core::text::quote;
 use cuebook_core::{Error, ErrorKind, Result};
 use cuebook_store::Tenant;
+use cuebook_store::audit::Actor;
 use cuebook_store::keys::SecretHash;
 use sha2::{Digest, Sha256};
 use tokio::sync::Semaphore;
@@ -47,7 +49,11 @@ impl Caller {
         self.0.key.role >= role
     }
 
+    /// Refuses a key of a lower role, and one that has been revoked since its request began.
     pub fn require(&self, role: Role) -> Result<()> {
+        if self.0.lapsed.is_cancelled() {
+            return Err(key_refused());
+        }
         if self.has(role) {
             return Ok(());
         }
@@ -70,6 +76,24 @@ impl Caller {
         }
     }
 
+    /// A version is often deleted because it holds a secret, so only those who could purge it may read it.
+    pub fn reads_deleted_text(&self) -> bool {
+        self.has(Role::Admin)
+    }
+
+    /// A version as this caller may see it.
+    pub(crate) fn censor(&self, version: &mut PromptVersion) {
+        self.hide_foreign_etag(version.project_id, &mut version.etag);
+        if version.deleted_at.is_some() && !self.reads_deleted_text() {
+            version.erase();
+        }
+    }
+
+    /// Who the audit trail of settings will name.
+    pub(crate) fn actor(&self) -> Actor<'_> {
+        Actor { organization: self.tenant().organization, key: Some(self.key().id), name: &self.key().name }
+    }
+
     pub(crate) fn organization(&self) -> &Arc<Organization> {
         &self.0.organization
     }
@@ -80,7 +104,7 @@ pub(crate) fn hash_secret(secret: &str) -> SecretHash {
 }
 
 /// The keys that this replica has checked.
-pub(crate) struct Gate {
+pub(crate) struct KnownKeys {
     /// By the secret's hash and the project header.
     known: quick_cache::sync::Cache<(SecretHash, Option<Box<str>>), Caller>,
     refused: quick_cache::sync::Cache<SecretHash, Instant>,
@@ -88,7 +112,7 @@ pub(crate) struct Gate {
     lookups: Semaphore,
 }
 
-impl Gate {
+impl KnownKeys {
     const REMEMBER_REFUSAL: Duration = Duration::from_secs(2);
     const LOOKUP_WAIT: Duration = Duration::from_secs(2);
 
@@ -121,19 +145,21 @@ impl Registry {
     }
 
     fn known_caller(&self, presented: &(SecretHash, Option<Box<str>>)) -> Option<Caller> {
-        let caller = self.0.gate.known.get(presented)?;
+        let caller = self.0.keys.known.get(presented)?;
         let trusted = self.is_in_touch() || self.0.tailer.silence() < self.0.settings.key_grace;
         (trusted && !caller.0.lapsed.is_cancelled()).then_some(caller)
     }
 
     async fn look_up(&self, presented: (SecretHash, Option<Box<str>>)) -> Result<Caller> {
-        let gate = &self.0.gate;
+        let keys = &self.0.keys;
         let (hash, project_name) = (presented.0, presented.1.as_deref());
-        let was_refused = || gate.refused.get(&hash).is_some_and(|at| at.elapsed() < Gate::REMEMBER_REFUSAL);
+        let was_refused =
+            || keys.refused.get(&hash).is_some_and(|at| at.elapsed() < KnownKeys::REMEMBER_REFUSAL);
         if was_refused() {
             return Err(key_refused());
         }
-        let Ok(Ok(_permit)) = tokio::time::timeout(Gate::LOOKUP_WAIT, gate.lookups.acquire()).await else {
+        let Ok(Ok(_permit)) = tokio::time::timeout(KnownKeys::LOOKUP_WAIT, keys.lookups.acquire()).await
+        else {
             return Err(Error::unavailable(
                 "KEY_UNCHECKED",
                 "the API key can't be checked just now; try again",
@@ -146,7 +172,7 @@ impl Registry {
         let wanted = project_name.unwrap_or(DEFAULT_NAME);
         let grant = if was_refused() { None } else { self.store().grant(&hash, wanted).await? };
         let Some(grant) = grant else {
-            gate.refused.insert(hash, Instant::now());
+            keys.refused.insert(hash, Instant::now());
             return Err(key_refused());
         };
         let project = grant.project.filter(|project| project_name.is_none_or(|name| name == project.name));
@@ -165,7 +191,7 @@ impl Registry {
             project_name: project.name,
             organization,
         }));
-        gate.known.insert(presented, caller.clone());
+        keys.known.insert(presented, caller.clone());
         Ok(caller)
     }
 }

@@ -30,13 +30,15 @@ use cuebook_store::{Database, Store};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::admin::Revoking;
 pub use crate::auth::Caller;
-use crate::auth::Gate;
+use crate::auth::KnownKeys;
 use crate::cache::Cache;
 use crate::feed::Tailer;
 pub use crate::listing::{Dependents, Listing};
 use crate::metrics::Metrics;
 use crate::redis::Redis;
+use crate::write::Writing;
 
 /// How a replica runs.
 #[derive(Clone)]
@@ -64,7 +66,9 @@ struct Replica {
     store: Store,
     redis: Option<Redis>,
     cache: Cache,
-    gate: Gate,
+    keys: KnownKeys,
+    writing: Writing,
+    revoking: Revoking,
     tailer: Arc<Tailer>,
     metrics: Metrics,
     /// Cancelled when shutdown begins, which ends streams.
@@ -86,7 +90,9 @@ impl Registry {
         let registry = Self(Arc::new(Replica {
             redis: settings.redis.as_ref().map(|redis| Redis::connect(redis, database_id)).transpose()?,
             cache: Cache::new(settings.cache_bytes),
-            gate: Gate::new(),
+            keys: KnownKeys::new(),
+            writing: Writing::new(&settings),
+            revoking: Revoking::new(&settings),
             tailer: Arc::new(Tailer::new(settings.database.clone(), metrics.clone())),
             draining: CancellationToken::new(),
             stopping: CancellationToken::new(),
@@ -99,6 +105,7 @@ impl Registry {
             registry.0.tailer.clone().follow(registry.0.settings.listen_database.clone()),
         );
         registry.spawn_until_stopped(write::forget_old_requests(registry.0.store.clone()));
+        registry.spawn_until_stopped(registry.clone().announce_revocations());
         Ok(registry)
     }
 

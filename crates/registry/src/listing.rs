@@ -54,7 +54,15 @@ impl Registry {
         let pager = page.open::<(String, Uuid)>(filter)?;
         refuse_nul("page_token", pager.after.as_ref().map_or("", |(name, _)| name))?;
         let tx = self.store().snapshot().await?;
-        let listed = tx.list_prompts(caller.tenant(), filter, pager.after.as_ref(), pager.limit()).await?;
+        let listed = tx
+            .list_prompts(
+                caller.tenant(),
+                filter,
+                caller.reads_deleted_text(),
+                pager.after.as_ref(),
+                pager.limit(),
+            )
+            .await?;
         let Page { items, next_token } =
             pager.cut(listed, |item| item.size, |item| (item.name.clone(), item.prompt_id));
         let prompt_ids: Vec<Uuid> = items.iter().map(|item| item.prompt_id).collect();
@@ -94,7 +102,7 @@ impl Registry {
         }
         let Page { items, next_token } = pager.cut(listed, |item| item.size, |item| item.number);
         let mut items = load(&tx, &items).await?;
-        items.iter_mut().for_each(|version| caller.hide_foreign_etag(version.project_id, &mut version.etag));
+        items.iter_mut().for_each(|version| caller.censor(version));
         Ok(Page { items, next_token })
     }
 
@@ -125,7 +133,7 @@ impl Registry {
         let targets: Vec<_> =
             selectors.into_iter().map(|selector| (Target { name: name.clone(), selector }, shared)).collect();
         let (own, foreign): (Vec<_>, Vec<_>) = tx
-            .reachers(tenant, &targets, transitive)
+            .includers(tenant, &targets, transitive)
             .await?
             .into_iter()
             .partition(|version| version.project_id == tenant.project);
@@ -161,7 +169,7 @@ pub(crate) async fn visible_prompt(tx: &Transaction, caller: &Caller, name: &Pro
 
 fn as_seen_by(caller: &Caller, (mut prompt, mut latest): (Prompt, PromptVersion)) -> (Prompt, PromptVersion) {
     caller.hide_foreign_etag(prompt.project_id, &mut prompt.etag);
-    caller.hide_foreign_etag(prompt.project_id, &mut latest.etag);
+    caller.censor(&mut latest);
     (prompt, latest)
 }
 

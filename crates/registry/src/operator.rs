@@ -1,9 +1,10 @@
 //! What needs no key, because it is done by whoever can reach the database: making organizations and first keys.
 
-use chrono::Utc;
+use chrono::{SubsecRound, Utc};
 use cuebook_core::access::{ApiKey, DEFAULT_NAME, Role};
 use cuebook_core::text::{check_line, quote};
 use cuebook_core::{Error, ErrorKind, Result};
+use cuebook_store::audit::Actor;
 use cuebook_store::{Store, Transaction};
 use rand::distr::{Alphanumeric, SampleString};
 use uuid::Uuid;
@@ -41,8 +42,7 @@ impl Registry {
         };
         check_bootstrap_key(secret)?;
         let organization = add_organization(&tx, DEFAULT_NAME).await?;
-        add_key(&tx, organization, None, "bootstrap", Role::OrganizationAdmin, secret.trim()).await?;
-        tx.commit().await?;
+        commit_admin_key(tx, organization, "bootstrap", secret.trim()).await?;
         Ok(true)
     }
 }
@@ -70,9 +70,13 @@ pub async fn create_admin_key(store: &Store, organization: &str, key_name: &str)
 
 async fn finish_with_admin_key(tx: Transaction, organization: Uuid, key_name: &str) -> Result<String> {
     let secret = generate_secret();
-    add_key(&tx, organization, None, key_name, Role::OrganizationAdmin, &secret).await?;
-    tx.commit().await?;
+    commit_admin_key(tx, organization, key_name, &secret).await?;
     Ok(secret)
+}
+
+async fn commit_admin_key(tx: Transaction, organization: Uuid, name: &str, secret: &str) -> Result<()> {
+    let key = new_key(organization, None, name, Role::OrganizationAdmin, secret)?;
+    tx.commit_key(Actor { organization, key: None, name: "operator" }, &key, &hash_secret(secret)).await
 }
 
 async fn add_organization(tx: &Transaction, name: &str) -> Result<Uuid> {
@@ -85,8 +89,7 @@ async fn add_organization(tx: &Transaction, name: &str) -> Result<Uuid> {
     Ok(organization)
 }
 
-pub(crate) async fn add_key(
-    tx: &Transaction,
+pub(crate) fn new_key(
     organization_id: Uuid,
     project_id: Option<Uuid>,
     name: &str,
@@ -98,17 +101,17 @@ pub(crate) async fn add_key(
     let generated = secret.strip_prefix(SECRET_PREFIX).filter(|rest| rest.len() == 40);
     let hint = generated.and_then(|rest| rest.get(36..)).unwrap_or_default().into();
     let (id, name) = (Uuid::now_v7(), name.trim().into());
-    let key = ApiKey {
+    Ok(ApiKey {
         id,
         name,
         role,
         organization_id,
         project_id,
         hint,
-        created_at: Utc::now(),
+        // Postgres keeps microseconds, and this must match what is listed later.
+        created_at: Utc::now().trunc_subsecs(6),
         revoked_at: None,
-    };
-    tx.insert_key(&key, &hash_secret(secret)).await
+    })
 }
 
 /// Checks the name of a project or an organization, which must be able to travel in a header.

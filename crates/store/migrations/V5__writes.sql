@@ -44,3 +44,14 @@ CREATE TABLE setting_changes (
     detail text NOT NULL,
     PRIMARY KEY (organization_id, id)
 );
+
+-- The live versions that a project's labels serve, directly or as the arms of an experiment.
+CREATE FUNCTION served(project uuid, labels text[]) RETURNS TABLE (id uuid) LANGUAGE sql STABLE AS $$
+    SELECT l.version_id FROM prompts p
+    CROSS JOIN LATERAL (SELECT version_id FROM labels WHERE prompt_id = p.id AND label = ANY ($2) OFFSET 0) l
+    WHERE p.project_id = $1 AND cardinality($2) > 0
+    UNION
+    SELECT v.id FROM experiments x
+    CROSS JOIN LATERAL (SELECT id FROM versions WHERE prompt_id = x.prompt_id AND number = ANY (x.arm_versions) AND live OFFSET 0) v
+    WHERE x.project_id = $1 AND x.stopped_at IS NULL AND x.label = ANY ($2) AND cardinality($2) > 0
+$$;

@@ -2,10 +2,13 @@
 
 use cuebook_core::Result;
 use cuebook_core::access::{ApiKey, Project};
+use cuebook_core::audit::{Setting, SettingKind};
 use cuebook_core::feed::Position;
 use tokio_postgres::Row;
 use uuid::Uuid;
 
+use crate::audit::{self, Actor};
+use crate::batch::{Batch, value};
 use crate::listen::CHANNEL;
 use crate::projects::{PROJECT_COLUMNS, project_from};
 use crate::rows::RowExt;
@@ -83,36 +86,119 @@ impl Store {
     }
 }
 
+/// Fails the transaction if the key is revoked. `require_key` in the migrations says why it comes last.
+pub(crate) fn require(batch: &mut Batch<'_>, key: Uuid) {
+    batch.add("SELECT require_key($1)", [value(key)]);
+}
+
+/// Makes replicas check the keys that they hold, and keeps other changes to the organization's keys waiting.
+fn restamp(batch: &mut Batch<'_>, organization: Uuid, is_revocation: bool) {
+    let sql = "
+        INSERT INTO key_stamps AS s (organization_id, unannounced) VALUES ($1, $2)
+        ON CONFLICT (organization_id) DO UPDATE SET stamp = excluded.stamp, unannounced = s.unannounced OR $2
+        RETURNING CASE WHEN $2 THEN pg_notify($3, organization_id::text) END";
+    batch.add(sql, [value(organization), value(is_revocation), value(CHANNEL)]);
+}
+
+fn audit_line(kind: SettingKind, key: &ApiKey) -> [Setting; 1] {
+    [Setting::new(kind, &key.name).with_detail(format!("{}, id {}", key.role, key.id))]
+}
+
 impl Transaction {
-    pub async fn insert_key(&self, key: &ApiKey, secret: &SecretHash) -> Result<ApiKey> {
+    /// Adds a key and commits.
+    pub async fn commit_key(self, actor: Actor<'_>, key: &ApiKey, secret: &SecretHash) -> Result<()> {
         let sql = "
-            INSERT INTO api_keys (id, organization_id, project_id, name, role, secret_sha256, hint)
-            VALUES ($1, $2, $3, $4, $5, $6, $7) RETURNING *";
-        let ApiKey { id, organization_id, project_id, name, role, hint, .. } = key;
-        key_from(
-            &self
-                .query_one(sql, &[id, organization_id, project_id, name, &role.as_str(), &&secret[..], hint])
-                .await?,
-        )
+            INSERT INTO api_keys (id, organization_id, project_id, name, role, secret_sha256, hint, created_at)
+            VALUES ($1, $2, $3, $4, $5, $6, $7, $8)";
+        let ApiKey { id, organization_id, project_id, name, role, hint, created_at, .. } = key;
+        let line = audit_line(SettingKind::KeyCreated, key);
+        let mut batch = Batch::default();
+        // A restore to before this takes the stamp back too, which is how replicas find that the key is gone.
+        restamp(&mut batch, *organization_id, false);
+        let params = [
+            value(id),
+            value(organization_id),
+            value(project_id),
+            value(name),
+            value(role.as_str()),
+            value(&secret[..]),
+            value(hint),
+            value(created_at),
+        ];
+        batch.add(sql, params);
+        audit::record(&mut batch, actor, *project_id, &line);
+        if let Some(key) = actor.key {
+            require(&mut batch, key);
+        }
+        batch.commit(self).await
     }
+}
 
-    /// Revokes a key of the organization. One that is revoked already keeps its time.
-    pub async fn revoke_key(&self, organization: Uuid, id: Uuid) -> Result<Option<ApiKey>> {
+/// A revocation that is ready to commit. It holds no lock that a write to prompts holds for long.
+pub struct Revocation {
+    tx: Transaction,
+    /// As it will be. One that is revoked already keeps its time.
+    pub key: ApiKey,
+    was_revoked: bool,
+    /// Whether the organization has another admin key that works.
+    pub leaves_an_admin: bool,
+}
+
+impl Store {
+    /// None if the organization has no such key.
+    pub async fn begin_revocation(
+        &self,
+        organization: Uuid,
+        by: Uuid,
+        id: Uuid,
+    ) -> Result<Option<Revocation>> {
+        // The other admin keys are locked against a replica of 0.1.0, which takes no turn on the stamp and
+        // could revoke the last of them at the same moment.
         let sql = "
-            UPDATE api_keys SET revoked_at = coalesce(revoked_at, now()) WHERE organization_id = $1 AND id = $2
-            RETURNING *";
-        let row = self.query_opt(sql, &[&organization, &id]).await?;
-        self.announce_access_change(organization).await?;
-        row.as_ref().map(key_from).transpose()
+            SELECT *, clock_timestamp() AS time FROM api_keys
+            WHERE organization_id = $1 AND (id = $2 OR (
+                project_id IS NULL AND revoked_at IS NULL AND (SELECT project_id IS NULL FROM api_keys WHERE id = $2)
+            ))
+            ORDER BY id FOR NO KEY UPDATE";
+        let mut batch = Batch::default();
+        restamp(&mut batch, organization, true);
+        require(&mut batch, by);
+        let keys = batch.add(sql, [value(organization), value(id)]);
+        let (tx, answers) = batch.begin(self).await?;
+        let rows = answers.at(keys);
+        let Some(row) = rows.iter().find(|row| row.get::<_, Uuid>("id") == id) else { return Ok(None) };
+        let mut key = key_from(row)?;
+        let was_revoked = key.revoked_at.is_some();
+        key.revoked_at.get_or_insert(row.get("time"));
+        let leaves_an_admin = key.project_id.is_some() || rows.len() > 1;
+        Ok(Some(Revocation { tx, key, was_revoked, leaves_an_admin }))
     }
 
-    pub async fn has_organization_admin(&self, organization: Uuid) -> Result<bool> {
-        let sql = "SELECT FROM api_keys WHERE organization_id = $1 AND project_id IS NULL AND revoked_at IS NULL LIMIT 1";
-        Ok(self.query_opt(sql, &[&organization]).await?.is_some())
+    /// Tells replicas of 0.1.0 of one organization's revocations, and says whether there was one to tell of.
+    /// This waits for the write lock, which is why it is no part of the revocation.
+    pub async fn announce_revocations(&self) -> Result<bool> {
+        let sql = "
+            WITH told AS (
+                UPDATE organizations SET access_stamp = gen_random_uuid()
+                WHERE id = (SELECT organization_id FROM key_stamps WHERE unannounced ORDER BY random() LIMIT 1) RETURNING id
+            )
+            UPDATE key_stamps SET unannounced = false FROM told WHERE organization_id = told.id RETURNING pg_notify($1, id::text)";
+        Ok(self.query_opt(sql, &[&CHANNEL]).await?.is_some())
     }
+}
 
-    pub(crate) async fn announce_access_change(&self, organization: Uuid) -> Result<()> {
-        let sql = "UPDATE organizations SET access_stamp = gen_random_uuid() WHERE id = $1 RETURNING pg_notify($2, id::text)";
-        self.execute(sql, &[&organization, &CHANNEL]).await.map(drop)
+impl Revocation {
+    pub async fn commit(self, actor: Actor<'_>) -> Result<ApiKey> {
+        let line = audit_line(SettingKind::KeyRevoked, &self.key);
+        let mut batch = Batch::default();
+        if !self.was_revoked {
+            batch.add(
+                "UPDATE api_keys SET revoked_at = $2 WHERE id = $1",
+                [value(self.key.id), value(self.key.revoked_at)],
+            );
+            audit::record(&mut batch, actor, self.key.project_id, &line);
+        }
+        batch.commit(self.tx).await?;
+        Ok(self.key)
     }
 }

@@ -3,6 +3,8 @@
 //! All of Cuebook's SQL is in this crate. It decides nothing: who may do what, and what a write must
 //! check, is for `cuebook-registry`.
 
+pub mod audit;
+mod batch;
 pub mod calls;
 pub mod catalog;
 pub mod changes;
@@ -12,23 +14,21 @@ mod error;
 pub mod experiments;
 pub mod facets;
 pub mod keys;
-pub mod labels;
 pub mod listen;
 pub mod lists;
-pub mod lock;
 pub mod log;
 mod migrate;
 pub mod playground;
 mod pool;
 pub mod projects;
 pub mod prompts;
-pub mod requests;
 pub mod resolve;
 mod rows;
 pub mod sessions;
 pub mod timeline;
 pub mod transfer;
-pub mod versions;
+mod versions;
+pub mod write;
 
 use uuid::Uuid;
 

@@ -52,10 +52,13 @@ fn listed_from(row: &Row) -> Listed {
 
 impl Transaction {
     /// The latest version of each prompt that passes the filter, by name and then by the prompt's id.
+    ///
+    /// Without `searches_deleted_text`, a deleted prompt is found only by its name, the first line of what is searched.
     pub async fn list_prompts(
         &self,
         tenant: Tenant,
         filter: &PromptFilter,
+        searches_deleted_text: bool,
         after: Option<&(String, Uuid)>,
         limit: i64,
     ) -> Result<Vec<Listed>> {
@@ -73,7 +76,11 @@ impl Transaction {
                  WHERE {whose} AND p.name >= $3 AND p.name < $4 AND (p.name > $3 OR p.id > $5)
                      AND ($6::text IS NULL OR EXISTS (SELECT FROM labels WHERE prompt_id = p.id AND label = $6 OFFSET 0))
                      AND ($7::text IS NULL OR $7 = ANY (p.tags))
-                     AND NOT EXISTS (SELECT FROM unnest($8::text[]) word WHERE strpos(v.search_text, word) = 0 OFFSET 0)
+                     AND NOT EXISTS (
+                         SELECT FROM unnest($8::text[]) word
+                         WHERE strpos(CASE WHEN v.live OR $11 THEN v.search_text ELSE split_part(v.search_text, E'\\n', 1) END, word) = 0
+                         OFFSET 0
+                     )
                  ORDER BY p.name, p.id LIMIT $10"
             )
         };
@@ -100,6 +107,7 @@ impl Transaction {
                     &query.split_whitespace().collect::<Vec<_>>(),
                     &filter.show_deleted,
                     &limit,
+                    &searches_deleted_text,
                 ],
             )
             .await?;

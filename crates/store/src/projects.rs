@@ -1,12 +1,14 @@
 //! Organizations and their projects.
 
+use cuebook_core::Result;
 use cuebook_core::access::Project;
-use cuebook_core::{Label, Result};
 use tokio_postgres::Row;
 use uuid::Uuid;
 
-use crate::rows::{RowExt, texts};
-use crate::{Store, Tenant, Transaction};
+use crate::batch::{Batch, value};
+use crate::listen::CHANNEL;
+use crate::rows::RowExt;
+use crate::{Store, Tenant, Transaction, versions};
 
 /// The columns that [`project_from`] reads, from `projects p` and `organizations o`.
 pub(crate) const PROJECT_COLUMNS: &str = "p.id AS project, p.name AS project_name, p.protected_labels, \
@@ -91,24 +93,15 @@ impl Transaction {
     }
 
     /// Retires a project, revokes its keys and purges its versions, which nothing could reach afterwards.
+    /// The transaction must hold the organization's lock.
     pub async fn delete_project(&self, tenant: Tenant) -> Result<()> {
         let sql = "
-            WITH keys AS (UPDATE api_keys SET revoked_at = now() WHERE project_id = $1 AND revoked_at IS NULL)
-            UPDATE projects SET deleted_at = now() WHERE id = $1";
-        self.execute(sql, &[&tenant.project]).await?;
-        self.purge(tenant.project, None, chrono::Utc::now()).await?;
-        self.announce_access_change(tenant.organization).await
-    }
-
-    /// Sets the protected labels, and gives the versions that they now cover.
-    pub async fn set_protected_labels(&self, project: Uuid, labels: &[Label]) -> Result<Vec<Uuid>> {
-        let sql = "
-            WITH changed AS (UPDATE projects SET protected_labels = $2 WHERE id = $1)
-            SELECT l.version_id FROM prompts p JOIN labels l ON l.prompt_id = p.id
-            WHERE p.project_id = $1 AND l.label = ANY ($2)
-            UNION
-            SELECT v.id FROM experiments x JOIN versions v ON v.prompt_id = x.prompt_id AND v.number = ANY (x.arm_versions)
-            WHERE x.project_id = $1 AND x.stopped_at IS NULL AND x.label = ANY ($2) AND v.live";
-        Ok(self.query(sql, &[&project, &texts(labels)]).await?.iter().map(|row| row.get(0)).collect())
+            WITH keys AS (UPDATE api_keys SET revoked_at = now() WHERE project_id = $2 AND revoked_at IS NULL),
+                project AS (UPDATE projects SET deleted_at = now() WHERE id = $2)
+            UPDATE organizations SET access_stamp = gen_random_uuid() WHERE id = $1 RETURNING pg_notify($3, id::text)";
+        let mut batch = Batch::default();
+        versions::purge(&mut batch, tenant.project, None, None);
+        batch.add(sql, [value(tenant.organization), value(tenant.project), value(CHANNEL)]);
+        batch.run(self).await.map(drop)
     }
 }

@@ -14,7 +14,7 @@ use uuid::Uuid;
 
 use crate::rows::{RowExt, selector_params};
 use crate::versions::{body_from, version_from};
-use crate::{Store, Tenant, Transaction};
+use crate::{Store, Tenant};
 
 /// When a name was read.
 #[derive(Clone, Copy)]
@@ -96,19 +96,6 @@ fn found_in(rows: &[Row], name: &str) -> Result<Option<(Moment, Found)>> {
         },
     };
     Ok(Some((moment_from(first), found)))
-}
-
-impl Transaction {
-    /// What [`Store::resolve`] would find if this transaction were committed.
-    pub async fn resolve(&self, tenant: Tenant, target: &Target) -> Result<Option<(Moment, Found)>> {
-        let (name, (label, number)) = (target.name.as_str(), selector_params(&target.selector));
-        found_in(
-            &self
-                .query(&RESOLVE, &[&tenant.organization, &name, &tenant.project, &label, &number, &false])
-                .await?,
-            name,
-        )
-    }
 }
 
 impl Store {

@@ -65,6 +65,10 @@ impl Export {
             "Exported {prompts} with {versions}, as of revision {}.",
             download.revision
         ));
+        if download.withheld > 0 {
+            let withheld = count(download.withheld, "deleted version");
+            output::note(format_args!("Left out {withheld}: only an admin key may read deleted text."));
+        }
         Ok(())
     }
 }

@@ -226,6 +226,7 @@ async fn send(channel: &Channel, plan: &PushPlan<'_>, args: &Push) -> Result<v1:
         validate_only: args.dry_run || args.check,
         on_behalf_of: args.on_behalf_of.clone().unwrap_or_default(),
         delete_blocking_versions: args.delete_blocking_versions,
+        ..Default::default()
     };
     requests.push(v1::ApplyChangesRequest { kind: Some(Kind::Commit(commit)) });
 

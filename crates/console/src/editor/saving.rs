@@ -18,8 +18,8 @@ use super::{as_typed, draft};
 use crate::fields::Fields;
 use crate::parts::{DiffView, EffectsView};
 use crate::reply::{Reply, is_refusal, render};
-use crate::show;
 use crate::viewer::{Frame, Submitted, Viewer};
+use crate::{show, shown};
 
 #[derive(Template)]
 #[template(path = "editor/check.html")]
@@ -44,7 +44,7 @@ struct Ready {
     diff: DiffView,
     /// How the draft differs from what each of its labels serves now.
     releases: Vec<DiffView>,
-    /// The prompt's etag from before those were read, so that a save moves no label unseen.
+    /// A [`shown::token`] with the prompt's etag from before those were read, so that a save moves no label unseen.
     etag: String,
     effects: EffectsView,
     conflict: Option<Conflict>,
@@ -78,17 +78,19 @@ pub(crate) async fn save(Submitted { viewer, form }: Submitted) -> Reply {
     // `over` is the newer version that the author has been shown, and has chosen to save over.
     let expected = form.whole_number("over")?.map_or_else(|| expected(&form), Ok)?;
     let saved = async {
-        let etag = form.given("reviewed_etag").filter(|_| form.is_set("labels")).map(String::from);
-        let precondition = Precondition { etag, expected_version: Some(expected) };
-        write(&viewer, with_release(command(&viewer, &form)?, &viewer, &form)?, precondition, false).await
+        let mut options = WriteOptions::default();
+        options.precondition.expected_version = Some(expected);
+        if form.is_set("labels") {
+            options = shown::hold_to(options, form.text("reviewed_etag"));
+        }
+        write(&viewer, with_release(command(&viewer, &form)?, &form)?, options).await
     };
     let problems = match saved.await {
         Ok(Written { value, .. }) => {
             return Ok(viewer.link("versions", value.name).with("version", value.number).redirect());
         }
-        Err(error) if error.reason() == "ETAG_MISMATCH" => {
-            let description =
-                "Someone changed this prompt just now. Check what moving the labels does, and save again.";
+        Err(error) if matches!(error.reason(), "ETAG_MISMATCH" | "OUTCOME_CHANGED") => {
+            let description = "Someone changed this prompt, or one that it is composed with, just now. Check what moving the labels does, and save again.";
             vec![Violation { field: String::new(), description: description.into() }]
         }
         Err(error) if error.kind() == ErrorKind::Aborted => Vec::new(),
@@ -107,7 +109,7 @@ fn command(viewer: &Viewer, form: &Fields) -> Result<CreateVersion> {
     let mut violations = Violations::default();
     let name = violations.check(form.required::<PromptName>("name"));
     let definition = violations.check(draft::read(form));
-    let tags = violations.check(parse_list("tags", &form.lines("tags"), limits.tags));
+    let tags = violations.check(parse_list("tags", &form.lines("tags")));
     if let (None, Some(definition)) = (&name, &definition) {
         violations.check(definition.validate(limits));
     }
@@ -118,11 +120,11 @@ fn command(viewer: &Viewer, form: &Fields) -> Result<CreateVersion> {
 }
 
 /// Adds what the review asks for.
-fn with_release(command: CreateVersion, viewer: &Viewer, form: &Fields) -> Result<CreateVersion> {
+fn with_release(command: CreateVersion, form: &Fields) -> Result<CreateVersion> {
     let labels: Vec<_> =
         form.all("labels").flat_map(|text| text.split([',', ' '])).filter(|it| !it.is_empty()).collect();
     Ok(CreateVersion {
-        labels: parse_list("labels", &labels, viewer.console.registry.limits().labels)?,
+        labels: parse_list("labels", &labels)?,
         commit_message: form.given("commit_message").map(as_typed),
         ..command
     })
@@ -131,29 +133,37 @@ fn with_release(command: CreateVersion, viewer: &Viewer, form: &Fields) -> Resul
 async fn write(
     viewer: &Viewer,
     command: CreateVersion,
-    precondition: Precondition,
-    validate_only: bool,
+    options: WriteOptions,
 ) -> Result<Written<PromptVersion>> {
-    let options = WriteOptions { precondition, validate_only, ..WriteOptions::default() };
-    viewer.console.registry.write(&viewer.caller, command, options).await
+    let written = viewer.console.registry.write(&viewer.caller, command, options).await;
+    written.map_err(|error| error.renaming("tags.values", "tags"))
+}
+
+async fn dry_run(
+    viewer: &Viewer,
+    command: CreateVersion,
+    precondition: Precondition,
+) -> Result<Written<PromptVersion>> {
+    write(viewer, command, WriteOptions { precondition, validate_only: true, ..WriteOptions::default() })
+        .await
 }
 
 /// A dry run, and whether the prompt's highest version is another than when the editor was opened.
 async fn try_out(viewer: &Viewer, form: &Fields) -> Result<(Written<PromptVersion>, bool)> {
     let (command, expected) = (command(viewer, form)?, expected(form)?);
     let precondition = Precondition { etag: None, expected_version: Some(expected) };
-    match write(viewer, command.clone(), precondition, true).await {
+    match dry_run(viewer, command.clone(), precondition).await {
         Err(error) if error.kind() != ErrorKind::Aborted => Err(error),
         Err(_) if expected == 0 => Err(Error::invalid("name", format!("{} is taken", quote(&command.name)))),
-        Err(_) => Ok((write(viewer, command, Precondition::default(), true).await?, true)),
+        Err(_) => Ok((dry_run(viewer, command, Precondition::default()).await?, true)),
         Ok(written) => Ok((written, false)),
     }
 }
 
 /// A dry run with the labels: how what each of them serves would change, and all that the write would do.
 async fn try_release(viewer: &Viewer, form: &Fields) -> Result<(Vec<DiffView>, Effects)> {
-    let command = with_release(command(viewer, form)?, viewer, form)?;
-    let written = write(viewer, command.clone(), Precondition::default(), true).await?;
+    let command = with_release(command(viewer, form)?, form)?;
+    let written = dry_run(viewer, command.clone(), Precondition::default()).await?;
     let mut diffs = Vec::new();
     for label in command.labels {
         let held = Target::label(command.name.clone(), label.clone()).into();
@@ -217,6 +227,7 @@ impl Review {
             })?,
             false => (Vec::new(), written.effects),
         };
+        let etag = shown::token(&etag, Some(&effects));
         let ready = Ready { version, diff, releases, etag, effects: EffectsView::new(&effects), conflict };
         Ok(Self { frame, form, problems: refusal, ready: Some(ready) })
     }

@@ -8,7 +8,7 @@ use cuebook_core::diff::DiffOptions;
 use cuebook_core::experiment::{Experiment, Promotion};
 use cuebook_core::prompt::Prompt;
 use cuebook_core::reference::{Target, parse_id};
-use cuebook_core::write::{Effects, Precondition, WriteOptions};
+use cuebook_core::write::{Effects, WriteOptions};
 use cuebook_core::{Error, ErrorKind, Label, PromptName, Result, Selector, VersionNumber};
 use cuebook_registry::authoring::{Delete, Rollback, Undelete, UpdateLabels};
 
@@ -16,8 +16,8 @@ use crate::fields::Fields;
 use crate::link::Link;
 use crate::parts::{DiffView, EffectsView};
 use crate::reply::{Reply, render, status_of};
-use crate::show;
 use crate::viewer::{Frame, Submitted, Viewer};
+use crate::{show, shown};
 
 const FIELDS: [&str; 6] = ["name", "do", "version", "label", "id", "unblock"];
 
@@ -45,6 +45,7 @@ struct Confirm {
     here: Link,
     back: Link,
     words: Words,
+    /// A [`shown::token`].
     etag: String,
     problem: Option<String>,
     /// Another way to go about it.
@@ -67,8 +68,7 @@ pub(crate) async fn show(viewer: Viewer, query: Fields) -> Reply {
 
 pub(crate) async fn commit(query: Fields, Submitted { viewer, form }: Submitted) -> Reply {
     let change = PendingWrite::read(&viewer, &query).await?;
-    let precondition = Precondition { etag: form.given("etag").map(Into::into), expected_version: None };
-    let error = match change.make(WriteOptions { precondition, ..change.options(false) }).await {
+    let error = match change.make(shown::hold_to(change.options(false), form.text("etag"))).await {
         Ok((_, next)) => return Ok(next.redirect()),
         Err(error) => error,
     };
@@ -200,7 +200,10 @@ impl<'a> PendingWrite<'a> {
         };
         Ok(Confirm {
             words: self.action.words(prompt.as_ref()),
-            etag: prompt.map(|prompt| prompt.etag).unwrap_or_default(),
+            etag: shown::token(
+                prompt.as_ref().map_or("", |prompt| &prompt.etag),
+                outcome.as_ref().ok().map(|(effects, _)| effects),
+            ),
             problem: outcome.as_ref().err().map(show::sentence),
             effects: outcome.ok().map(|(effects, _)| EffectsView::new(&effects)),
             name: self.name.clone(),

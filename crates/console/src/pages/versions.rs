@@ -33,6 +33,7 @@ struct Versions {
     history: Page<PromptVersion>,
     version: PromptVersion,
     is_composed: bool,
+    reads_deleted_text: bool,
     content: ContentView,
     included: Vec<Node>,
     dependents: Option<Dependents>,
@@ -85,6 +86,7 @@ pub(crate) async fn show(viewer: Viewer, query: Fields) -> Reply {
         history,
         version,
         is_composed,
+        reads_deleted_text: caller.reads_deleted_text(),
         included,
         dependents,
         trail,
@@ -95,10 +97,14 @@ pub(crate) async fn set_tags(query: Fields, Submitted { viewer, form }: Submitte
     let registry = &viewer.console.registry;
     let name: PromptName = query.required("name")?;
     let outcome = async {
-        let tags = Some(parse_list("tags", &form.lines("tags"), registry.limits().tags)?);
+        let tags = Some(parse_list("tags", &form.lines("tags"))?);
         let precondition = Precondition { etag: form.given("etag").map(Into::into), expected_version: None };
         let options = WriteOptions { precondition, ..WriteOptions::default() };
-        match registry.write(&viewer.caller, UpdateTags { name: name.clone(), tags }, options).await {
+        match registry
+            .write(&viewer.caller, UpdateTags { name: name.clone(), tags }, options)
+            .await
+            .map_err(|error| error.renaming("tags.values", "tags"))
+        {
             Err(error) if error.kind() == ErrorKind::Aborted => Err(Error::precondition(
                 "ETAG_MISMATCH",
                 "the prompt has changed; reload the page and try again",

@@ -1,6 +1,7 @@
 //! Projects, keys and roles.
 
 use cuebook_core::access::{ApiKey, Project, Role};
+use cuebook_core::audit::{SettingChange, SettingKind};
 use cuebook_core::reference::parse_id;
 use cuebook_core::{Error, Result};
 
@@ -22,6 +23,31 @@ pub fn parse_role(field: &str, number: i32) -> Result<Role> {
     Role::ALL.into_iter().find(|&role| i32::from(v1::Role::from(role)) == number).ok_or_else(|| {
         Error::invalid(field, "must be ROLE_READER, ROLE_WRITER, ROLE_ADMIN or ROLE_ORGANIZATION_ADMIN")
     })
+}
+
+impl From<SettingChange> for v1::SettingChange {
+    fn from(SettingChange { time, author, setting, .. }: SettingChange) -> Self {
+        use v1::SettingChangeKind as Wire;
+        let kind = match setting.kind {
+            SettingKind::ProjectCreated => Wire::ProjectCreated,
+            SettingKind::ProjectDeleted => Wire::ProjectDeleted,
+            SettingKind::KeyCreated => Wire::KeyCreated,
+            SettingKind::KeyRevoked => Wire::KeyRevoked,
+            SettingKind::LabelProtected => Wire::LabelProtected,
+            SettingKind::LabelUnprotected => Wire::LabelUnprotected,
+            SettingKind::PriceSet => Wire::PriceSet,
+            SettingKind::PriceRemoved => Wire::PriceRemoved,
+            SettingKind::PricesImported => Wire::PricesImported,
+            SettingKind::Unknown => Wire::Unspecified,
+        };
+        Self {
+            kind: kind.into(),
+            subject: setting.subject,
+            detail: setting.detail,
+            author,
+            time: Some(timestamp(time)),
+        }
+    }
 }
 
 impl From<&Project> for v1::Project {

@@ -75,6 +75,7 @@ impl From<&Effects> for v1::Effects {
             events: effects.events.iter().map(Into::into).collect(),
             event_count: effects.event_count.try_into().unwrap_or(i32::MAX),
             other_project_count: effects.other_project_count.try_into().unwrap_or(i32::MAX),
+            digest: effects.digest.clone().unwrap_or_default(),
         }
     }
 }
@@ -87,6 +88,7 @@ impl TryFrom<v1::Effects> for Effects {
             events: parse_each("events", effects.events, Event::try_from)?,
             event_count: effects.event_count.try_into().unwrap_or(0),
             other_project_count: effects.other_project_count.try_into().unwrap_or(0),
+            digest: super::non_empty(effects.digest),
         })
     }
 }

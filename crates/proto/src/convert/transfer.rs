@@ -54,14 +54,6 @@ fn parse_definition(wire: v1::VersionDefinition) -> Result<Definition> {
     Definition::try_from(wire).map_err(|e| e.at("definition"))
 }
 
-/// How many labels or tags a write may have is a setting, which the registry checks.
-fn parse_all<T>(field: &str, items: &[String]) -> Result<Vec<T>>
-where
-    T: std::str::FromStr<Err = Error> + Eq + std::hash::Hash,
-{
-    parse_list(field, items, usize::MAX)
-}
-
 impl From<PromptChange> for v1::PromptChange {
     fn from(change: PromptChange) -> Self {
         let named = Self {
@@ -91,8 +83,8 @@ impl TryFrom<v1::PromptChange> for PromptChange {
         let update = Update {
             definition: change.definition.map(parse_definition).transpose()?,
             commit_message: change.commit_message,
-            labels: parse_all("labels", &change.labels)?,
-            tags: change.tags.map(|tags| parse_all("tags.values", &tags.values)).transpose()?,
+            labels: parse_list("labels", &change.labels)?,
+            tags: change.tags.map(|tags| parse_list("tags.values", &tags.values)).transpose()?,
             scope: parse_scope("scope", change.scope)?,
         };
         if update.commit_message.is_some() && update.definition.is_none() {
@@ -142,7 +134,7 @@ impl TryFrom<v1::PromptHistory> for History {
                 }
             },
             scope: parse_scope("scope", wire.scope)?,
-            tags: parse_all("tags", &wire.tags)?,
+            tags: parse_list("tags", &wire.tags)?,
             created_at,
             updated_at: parse_optional_time("update_time", wire.update_time)?.unwrap_or(created_at),
             deleted_at: parse_optional_time("delete_time", wire.delete_time)?,
@@ -180,7 +172,7 @@ impl TryFrom<v1::VersionRecord> for VersionRecord {
 
     fn try_from(wire: v1::VersionRecord) -> Result<Self> {
         let created_at = parse_required_time("create_time", wire.create_time)?;
-        let mut labels: Vec<Label> = parse_all("labels", &wire.labels)?;
+        let mut labels: Vec<Label> = parse_list("labels", &wire.labels)?;
         labels.retain(|label| !label.is_latest());
         let rolled_back_from = wire.rolled_back_from.map(|number| parse_version("rolled_back_from", number));
         Ok(Self {
@@ -200,7 +192,7 @@ impl TryFrom<v1::VersionRecord> for VersionRecord {
     }
 }
 
-/// A reply that still needs its revision.
+/// A reply that still needs its revision and its effects.
 impl From<ImportReport> for v1::ImportVersionsResponse {
     fn from(report: ImportReport) -> Self {
         let count = |count: usize| count.try_into().unwrap_or(i32::MAX);
@@ -214,6 +206,7 @@ impl From<ImportReport> for v1::ImportVersionsResponse {
         Self {
             added_count: count(report.added),
             revision: 0,
+            effects: None,
             present_count: count(report.present),
             left_out_count: count(report.left_out),
             moved_label_count: count(report.moved_labels),

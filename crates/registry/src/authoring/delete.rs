@@ -2,13 +2,14 @@
 
 use cuebook_core::prompt::{PromptVersion, Scope};
 use cuebook_core::text::{quote, some_of};
-use cuebook_core::{Error, ErrorKind, PromptName, Result, Selector, VersionNumber};
-use cuebook_store::versions::{Pick, VersionKey};
+use cuebook_core::{Error, ErrorKind, Label, PromptName, Result, Selector, VersionNumber};
+use cuebook_store::write::{VersionKey, Wants};
 use serde::Serialize;
+use uuid::Uuid;
 
 use super::gives_a_version;
 use crate::resolving::number_of;
-use crate::write::{Command, Write};
+use crate::write::{Command, Draft};
 
 /// Deletes one version or a whole prompt, and gives the highest version that it deleted.
 #[derive(Debug, Clone, Serialize)]
@@ -23,12 +24,31 @@ pub struct Delete {
 impl Command for Delete {
     gives_a_version!("delete");
 
-    async fn apply(self, write: &mut Write) -> Result<PromptVersion> {
-        let mut prompt = write.own_prompt(&self.name).await?;
-        let number = self.selector.map(|selector| number_of(&prompt, selector)).transpose()?;
+    fn wants(&self, wants: &mut Wants, _project: Uuid) {
+        wants.dependents(&self.name);
+        match self.selector.as_ref().map(Selector::version) {
+            Some(Some(number)) => wants.version(&self.name, number),
+            Some(None) => {}
+            None => {
+                wants.history(&self.name);
+                wants.latest_text(&self.name);
+            }
+        }
+    }
+
+    fn plan(&self, draft: &mut Draft<'_>) -> Result<PromptVersion> {
+        let highest = self.delete(draft)?;
+        draft.version(highest)
+    }
+}
+
+impl Delete {
+    pub(crate) fn delete(&self, draft: &mut Draft<'_>) -> Result<VersionKey> {
+        let mut prompt = draft.own_prompt(&self.name)?;
+        let number = self.selector.clone().map(|selector| number_of(&prompt, selector)).transpose()?;
         let versions = match number {
-            Some(number) => vec![VersionKey::from(&write.live_version(&prompt.name, number).await?)],
-            None => write.tx.pick_versions(prompt.project_id, &self.name, Pick::Live).await?,
+            Some(number) => vec![draft.live_version(&prompt.name, number)?],
+            None => draft.live_versions(&self.name),
         };
         let in_use = prompt
             .labels
@@ -37,7 +57,7 @@ impl Command for Delete {
         let in_use = some_of(in_use.map(|(label, holder)| format!("{label} (version {holder})")), 8);
 
         // First, so that a key which force would not help is told so.
-        write.delete_versions(&mut prompt, &versions).await?;
+        draft.delete_versions(&mut prompt, &versions)?;
         if !self.force && !in_use.is_empty() {
             let message = format!(
                 "deleting would take these labels off {}: {in_use}. Move them, or set force",
@@ -45,8 +65,8 @@ impl Command for Delete {
             );
             return Err(Error::precondition("VERSION_LABELLED", message));
         }
-        write.settle_latest(&mut prompt).await?;
-        highest(write, &versions).await
+        draft.settle_latest(&mut prompt)?;
+        versions.last().copied().ok_or_else(|| Error::internal("a live prompt has no versions"))
     }
 }
 
@@ -61,27 +81,27 @@ pub struct Undelete {
 impl Command for Undelete {
     gives_a_version!("undelete");
 
-    async fn apply(self, write: &mut Write) -> Result<PromptVersion> {
+    fn wants(&self, wants: &mut Wants, _project: Uuid) {
+        wants.labels(&self.name, [&Label::latest()]);
+        match self.version {
+            Some(number) => wants.version(&self.name, number),
+            None => wants.history(&self.name),
+        }
+    }
+
+    fn plan(&self, draft: &mut Draft<'_>) -> Result<PromptVersion> {
         let name = quote(&self.name);
         let versions = match self.version {
-            Some(number) => Vec::from_iter(
-                write
-                    .tx
-                    .version_numbered(write.project.id, &self.name, number)
-                    .await?
-                    .as_ref()
-                    .map(Into::into),
-            ),
-            None => write.tx.pick_versions(write.project.id, &self.name, Pick::LastDeleted).await?,
+            Some(number) => Vec::from_iter(draft.numbered(&self.name, number)?),
+            None => draft.last_deleted(&self.name),
         };
-        if versions.is_empty() {
-            write.own_prompt(&self.name).await?;
+        let Some(version) = versions.last() else {
+            draft.own_prompt(&self.name)?;
             return Err(Error::not_found("VERSION_NOT_FOUND", format!("{name} has no such deleted version")));
-        }
-        let live = write.own_prompt_or_free(&self.name, &Default::default()).await?;
-        let version = highest(write, &versions).await?;
-        let described = format!("version {} of {name}", version.number);
-        if version.deleted_at.is_none() {
+        };
+        let live = draft.own_prompt_or_free(&self.name, &Default::default())?;
+        let described = format!("version {} of {name}", version.key.number);
+        if version.is_live() {
             return Err(Error::new(
                 ErrorKind::AlreadyExists,
                 "VERSION_NOT_DELETED",
@@ -101,18 +121,14 @@ impl Command for Undelete {
                     format!("{described} is of an earlier prompt, and the name now belongs to a new one");
                 return Err(Error::precondition("NAME_REUSED", message));
             }
-            None => write.prompt_of(&version).await?,
+            None => draft.prompt_of(&self.name, version)?.prompt.clone(),
         };
-        write.require_precondition(&prompt)?;
+        draft.require_precondition(&prompt)?;
         if prompt.deleted_at.is_some() && prompt.scope == Scope::Organization {
-            write.refuse_shadowing(&self.name).await?;
+            draft.refuse_shadowing(&self.name)?;
         }
-        write.undelete_versions(&mut prompt, &versions).await?;
-        write.settle_latest(&mut prompt).await?;
-        write.version(version.id).await
+        draft.undelete_versions(&mut prompt, &Vec::from_iter(versions.iter().map(|version| version.key)))?;
+        draft.settle_latest(&mut prompt)?;
+        draft.version(version.key)
     }
-}
-
-async fn highest(write: &Write, ascending: &[VersionKey]) -> Result<PromptVersion> {
-    write.version(ascending.last().ok_or_else(|| Error::internal("a live prompt has no versions"))?.id).await
 }

@@ -17,10 +17,6 @@ macro_rules! gives_a_version {
 
         const KIND: &'static str = $kind;
 
-        fn names(&self) -> Vec<cuebook_core::PromptName> {
-            vec![self.name.clone()]
-        }
-
         fn version_in(output: &mut Self::Output) -> Option<&mut Self::Output> {
             Some(output)
         }

@@ -1,14 +1,18 @@
 //! Erasing what a deleted version said, for when a secret was pasted into it.
 
+use std::collections::HashMap;
+
 use cuebook_core::access::Role;
 use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::prompt::{Prompt, PromptVersion, Scope};
 use cuebook_core::text::quote;
 use cuebook_core::write::{WriteOptions, Written};
 use cuebook_core::{Error, PromptName, Result, VersionNumber};
+use cuebook_store::write::{VersionState, Wants};
 use serde::{Deserialize, Serialize};
+use uuid::Uuid;
 
-use crate::write::{Command, Write};
+use crate::write::{Command, Draft};
 use crate::{Caller, Registry};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -29,19 +33,18 @@ impl Registry {
         version: VersionNumber,
         options: WriteOptions,
     ) -> Result<Written<Purged>> {
-        let (registry, caller) = (self.clone(), caller.clone());
-        self.detached(async move {
-            let redis = registry.0.redis.as_ref().filter(|_| !options.validate_only);
-            let mut purged = registry.write(&caller, Purge { name: name.clone(), version }, options).await?;
-            // Earlier writes cleared these names too, but only as best they could.
-            if let Some(redis) = redis {
-                let organization = caller.tenant().organization;
-                let names = registry.store().snapshot().await?.names_ever_above(organization, &name).await?;
-                purged.value.cache_pending = !redis.clear(organization, &names).await;
-            }
-            Ok(purged)
-        })
-        .await
+        let redis = self.0.redis.clone().filter(|_| !options.validate_only);
+        let mut purged = self.write(caller, Purge { name: name.clone(), version }, options).await?;
+        // Earlier writes cleared these names too, but only as best they could.
+        if let Some(redis) = redis {
+            let (store, organization) = (self.store().clone(), caller.tenant().organization);
+            let clear = async move {
+                let names = store.snapshot().await?.names_ever_above(organization, &name).await?;
+                Ok(redis.clear(organization, &names).await)
+            };
+            purged.value.cache_pending = !self.detached(clear).await?;
+        }
+        Ok(purged)
     }
 }
 
@@ -57,42 +60,55 @@ impl Command for Purge {
     const KIND: &'static str = "purge";
     const ROLE: Role = Role::Admin;
 
-    fn names(&self) -> Vec<PromptName> {
-        vec![self.name.clone()]
+    fn wants(&self, wants: &mut Wants, _project: Uuid) {
+        wants.version(&self.name, self.version);
+        wants.history(&self.name);
     }
 
-    async fn apply(self, write: &mut Write) -> Result<Purged> {
+    fn plan(&self, draft: &mut Draft<'_>) -> Result<Purged> {
         let described = format!("version {} of {}", self.version, quote(&self.name));
-        let Some(version) = write.tx.version_numbered(write.project.id, &self.name, self.version).await?
-        else {
-            write.own_prompt(&self.name).await?;
+        let Some(version) = draft.numbered(&self.name, self.version)? else {
+            draft.own_prompt(&self.name)?;
             return Err(Error::not_found("VERSION_NOT_FOUND", format!("there is no {described}")));
         };
-        let mut prompt = write.prompt_of(&version).await?;
-        write.require_precondition(&prompt)?;
-        if version.deleted_at.is_none() {
+        let mut prompt = draft.prompt_of(&self.name, &version)?.prompt.clone();
+        draft.require_precondition(&prompt)?;
+        if version.is_live() {
             return Err(Error::precondition(
                 "VERSION_NOT_DELETED",
                 format!("{described} is live; delete it first"),
             ));
         }
         if version.purged_at.is_none() {
-            write.tx.purge(version.project_id, Some(version.id), write.time).await?;
+            draft.purge_version(&self.name, version.key)?;
             // The other projects saw a deleted prompt go, and hear no more of it.
             let scope = if prompt.deleted_at.is_some() { Scope::Project } else { prompt.scope };
-            write.record(
+            draft.record(
                 &Prompt { scope, ..prompt.clone() },
-                Some((&version).into()),
+                Some(version.key),
                 EventType::Updated,
                 Cause::Purge,
             );
-            write.touch(&mut prompt).await?;
+            draft.touch(&mut prompt)?;
         }
-        let rollback_copies = write.tx.rollback_copies(&version).await?;
-        Ok(Purged { version: write.version(version.id).await?, rollback_copies, cache_pending: false })
+        let rollback_copies = rollback_copies(&Vec::from_iter(draft.history(&self.name)), self.version);
+        Ok(Purged { version: draft.version(version.key)?, rollback_copies, cache_pending: false })
     }
 
     fn version_in(output: &mut Purged) -> Option<&mut PromptVersion> {
         Some(&mut output.version)
     }
+}
+
+/// The unpurged versions that rollbacks tie to this one, in either direction and at any remove.
+fn rollback_copies(ascending: &[VersionState], number: VersionNumber) -> Vec<VersionNumber> {
+    // A rollback copies an earlier version, so following the copies back leads each family to one original.
+    let mut originals = HashMap::new();
+    for version in ascending {
+        let source = version.rolled_back_from.map(|from| originals.get(&from).copied().unwrap_or(from));
+        originals.insert(version.key.number, source.unwrap_or(version.key.number));
+    }
+    let unpurged =
+        ascending.iter().filter(|version| version.purged_at.is_none()).map(|version| version.key.number);
+    unpurged.filter(|other| *other != number && originals[other] == originals[&number]).collect()
 }

@@ -5,10 +5,12 @@ use cuebook_core::feed::Cause;
 use cuebook_core::prompt::{Prompt, PromptVersion, Scope};
 use cuebook_core::write::check_commit_message;
 use cuebook_core::{Label, Limits, PromptName, Result, Tag, VersionNumber, include};
+use cuebook_store::write::{VersionKey, Wants};
 use serde::Serialize;
+use uuid::Uuid;
 
 use super::gives_a_version;
-use crate::write::{Command, Write};
+use crate::write::{Command, Draft};
 
 #[derive(Debug, Clone, Serialize)]
 pub struct CreateVersion {
@@ -38,39 +40,41 @@ impl CreateVersion {
     }
 
     /// Saves the version, once its name has been looked up and found free or the project's own.
-    pub(crate) async fn save(mut self, write: &mut Write, existing: Option<Prompt>) -> Result<PromptVersion> {
+    pub(crate) fn save(mut self, draft: &mut Draft<'_>, existing: Option<Prompt>) -> Result<VersionKey> {
         if self.inherit_literal_tags {
             self.definition.literal_malformed_tags = match &existing {
-                Some(prompt) => write.latest_version(prompt).await?.definition.literal_malformed_tags,
+                Some(prompt) => {
+                    draft.text(draft.latest_version(prompt)?.id)?.definition.literal_malformed_tags
+                }
                 None => false,
             };
             if self.has_malformed_tags() {
-                self.definition.validate(&write.limits)?;
+                self.definition.validate(draft.limits)?;
             }
         }
         let mut prompt = match existing {
             Some(mut prompt) => {
                 if let Some(scope) = self.scope {
-                    write.set_scope(&mut prompt, scope).await?;
+                    draft.set_scope(&mut prompt, scope)?;
                 }
                 prompt
             }
             None => {
-                let mut prompt = write.new_prompt(self.name, self.definition.content.prompt_type());
+                let mut prompt = draft.new_prompt(self.name, self.definition.content.prompt_type());
                 prompt.scope = self.scope.unwrap_or_default();
                 prompt.tags = self.tags.take().unwrap_or_default();
-                write.create_prompt(&prompt).await?;
+                draft.create_prompt(&prompt)?;
                 prompt
             }
         };
-        let version = write.next_version(&prompt, self.definition).await?;
+        let version = draft.next_version(&prompt, self.definition)?;
         let version = PromptVersion { labels: self.labels, commit_message: self.commit_message, ..version };
-        write.add_version(&mut prompt, &version, Cause::Save).await?;
-        write.settle_latest(&mut prompt).await?;
+        let saved = draft.add_version(&mut prompt, version, Cause::Save)?;
+        draft.settle_latest(&mut prompt)?;
         if let Some(tags) = self.tags {
-            write.set_tags(&mut prompt, tags).await?;
+            draft.set_tags(&mut prompt, tags)?;
         }
-        write.version(version.id).await
+        Ok(saved)
     }
 
     fn has_malformed_tags(&self) -> bool {
@@ -82,17 +86,33 @@ impl Command for CreateVersion {
     gives_a_version!("create_version");
 
     fn check(&self, limits: &Limits) -> Result<()> {
+        limits.check_labels("labels", &self.labels)?;
+        limits.check_tags(self.tags.as_deref())?;
         check_commit_message(self.commit_message.as_deref())?;
         if self.inherit_literal_tags && self.has_malformed_tags() {
-            // Whether those are mistakes is known only under the lock.
+            // Whether those are mistakes is known only once the latest version is loaded.
             return Definition { literal_malformed_tags: true, ..self.definition.clone() }.validate(limits);
         }
         self.definition.validate(limits)
     }
 
-    async fn apply(self, write: &mut Write) -> Result<PromptVersion> {
-        let existing = write.own_prompt_or_free(&self.name, &write.precondition).await?;
-        self.save(write, existing).await
+    fn wants(&self, wants: &mut Wants, _project: Uuid) {
+        wants.new_version(&self.name, &self.definition.content);
+        wants.labels(&self.name, &self.labels);
+        if self.inherit_literal_tags {
+            wants.latest_text(&self.name);
+        }
+    }
+
+    fn plan(&self, draft: &mut Draft<'_>) -> Result<PromptVersion> {
+        let existing = draft.own_prompt_or_free(&self.name, draft.precondition)?;
+        let saved = self.clone().save(draft, existing)?;
+        draft.version(saved)
+    }
+
+    /// People write the message after they have seen what the write does.
+    fn shown(&self) -> impl Serialize {
+        Self { commit_message: None, ..self.clone() }
     }
 }
 
@@ -108,22 +128,34 @@ pub struct Rollback {
 impl Command for Rollback {
     gives_a_version!("rollback");
 
-    fn check(&self, _limits: &Limits) -> Result<()> {
+    fn check(&self, limits: &Limits) -> Result<()> {
+        limits.check_labels("labels", &self.labels)?;
         check_commit_message(self.commit_message.as_deref())
     }
 
-    async fn apply(self, write: &mut Write) -> Result<PromptVersion> {
-        let (mut prompt, source) = write.own_version(&self.name, self.version).await?;
+    fn wants(&self, wants: &mut Wants, _project: Uuid) {
+        wants.version(&self.name, self.version);
+        wants.labels(&self.name, self.labels.iter().chain([&Label::latest()]));
+    }
+
+    fn plan(&self, draft: &mut Draft<'_>) -> Result<PromptVersion> {
+        let mut prompt = draft.own_prompt(&self.name)?;
+        let source = draft.text(draft.live_version(&self.name, self.version)?.id)?.definition.clone();
+        let commit_message =
+            self.commit_message.clone().unwrap_or_else(|| format!("Roll back to version {}", self.version));
         let copy = PromptVersion {
-            labels: self.labels,
-            commit_message: self
-                .commit_message
-                .or_else(|| Some(format!("Roll back to version {}", source.number))),
-            rolled_back_from: Some(source.number),
-            ..write.next_version(&prompt, source.definition).await?
+            labels: self.labels.clone(),
+            commit_message: Some(commit_message),
+            rolled_back_from: Some(self.version),
+            ..draft.next_version(&prompt, source)?
         };
-        write.add_version(&mut prompt, &copy, Cause::Rollback).await?;
-        write.settle_latest(&mut prompt).await?;
-        write.version(copy.id).await
+        let saved = draft.add_version(&mut prompt, copy, Cause::Rollback)?;
+        draft.settle_latest(&mut prompt)?;
+        draft.version(saved)
+    }
+
+    /// People write the message after they have seen what the write does.
+    fn shown(&self) -> impl Serialize {
+        Self { commit_message: None, ..self.clone() }
     }
 }

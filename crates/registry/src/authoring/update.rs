@@ -2,10 +2,12 @@
 
 use cuebook_core::prompt::{PromptVersion, Scope};
 use cuebook_core::{Error, Label, Limits, PromptName, Result, Tag, VersionNumber};
+use cuebook_store::write::Wants;
 use serde::Serialize;
+use uuid::Uuid;
 
 use super::gives_a_version;
-use crate::write::{Command, Write};
+use crate::write::{Command, Draft};
 
 #[derive(Debug, Clone, Serialize)]
 pub struct UpdateLabels {
@@ -19,8 +21,9 @@ pub struct UpdateLabels {
 impl Command for UpdateLabels {
     gives_a_version!("update_labels");
 
-    fn check(&self, _limits: &Limits) -> Result<()> {
+    fn check(&self, limits: &Limits) -> Result<()> {
         for (field, labels) in [("add", &self.add), ("remove", &self.remove)] {
+            limits.check_labels(field, labels)?;
             if labels.iter().any(Label::is_latest) {
                 return Err(Error::invalid(
                     field,
@@ -34,12 +37,19 @@ impl Command for UpdateLabels {
         }
     }
 
-    async fn apply(mut self, write: &mut Write) -> Result<PromptVersion> {
-        let (mut prompt, version) = write.own_version(&self.name, self.version).await?;
-        self.remove.retain(|label| version.labels.contains(label));
-        write.remove_labels(&mut prompt, &self.remove).await?;
-        write.put_labels(&mut prompt, (&version).into(), &self.add).await?;
-        write.version(version.id).await
+    fn wants(&self, wants: &mut Wants, _project: Uuid) {
+        wants.version(&self.name, self.version);
+        wants.labels(&self.name, self.add.iter().chain(&self.remove));
+    }
+
+    fn plan(&self, draft: &mut Draft<'_>) -> Result<PromptVersion> {
+        let mut prompt = draft.own_prompt(&self.name)?;
+        let version = draft.live_version(&self.name, self.version)?;
+        let held = self.remove.iter().filter(|label| prompt.holder(label) == Some(self.version));
+        let held = Vec::from_iter(held.cloned());
+        draft.remove_labels(&mut prompt, &held)?;
+        draft.put_labels(&mut prompt, version, &self.add)?;
+        draft.version(version)
     }
 }
 
@@ -53,12 +63,20 @@ pub struct UpdateTags {
 impl Command for UpdateTags {
     gives_a_version!("update_tags");
 
-    async fn apply(self, write: &mut Write) -> Result<PromptVersion> {
-        let mut prompt = write.own_prompt(&self.name).await?;
-        if let Some(tags) = self.tags {
-            write.set_tags(&mut prompt, tags).await?;
+    fn check(&self, limits: &Limits) -> Result<()> {
+        limits.check_tags(self.tags.as_deref())
+    }
+
+    fn wants(&self, wants: &mut Wants, _project: Uuid) {
+        wants.latest_text(&self.name);
+    }
+
+    fn plan(&self, draft: &mut Draft<'_>) -> Result<PromptVersion> {
+        let mut prompt = draft.own_prompt(&self.name)?;
+        if let Some(tags) = self.tags.clone() {
+            draft.set_tags(&mut prompt, tags)?;
         }
-        write.latest_version(&prompt).await
+        draft.version(draft.latest_version(&prompt)?)
     }
 }
 
@@ -71,9 +89,17 @@ pub struct SetScope {
 impl Command for SetScope {
     gives_a_version!("set_scope");
 
-    async fn apply(self, write: &mut Write) -> Result<PromptVersion> {
-        let mut prompt = write.own_prompt(&self.name).await?;
-        write.set_scope(&mut prompt, self.scope).await?;
-        write.latest_version(&prompt).await
+    fn wants(&self, wants: &mut Wants, _project: Uuid) {
+        wants.latest_text(&self.name);
+        match self.scope {
+            Scope::Organization => wants.history(&self.name),
+            Scope::Project => wants.dependents(&self.name),
+        }
+    }
+
+    fn plan(&self, draft: &mut Draft<'_>) -> Result<PromptVersion> {
+        let mut prompt = draft.own_prompt(&self.name)?;
+        draft.set_scope(&mut prompt, self.scope)?;
+        draft.version(draft.latest_version(&prompt)?)
     }
 }

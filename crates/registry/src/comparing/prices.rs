@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use cuebook_core::access::Role;
+use cuebook_core::audit::{Setting, SettingKind};
 use cuebook_core::calls::{ListedPrice, ModelPrice};
 use cuebook_core::page::{Page, PageRequest};
 use cuebook_core::text::{quote, refuse_nul};
@@ -43,10 +44,13 @@ impl Comparing {
             }
         }
         let recording = self.0.writer.begin_recording(caller.tenant().project).await?;
-        let (set, removed) =
-            (recording.put_prices(set, false).await?, recording.remove_prices(remove).await?);
-        recording.commit().await?;
-        Ok(PricesUpdated { set, removed })
+        let stored = recording.put_prices(set, false).await?;
+        let removed = recording.remove_prices(remove).await?;
+        let removals = removed.iter().map(|model| Setting::new(SettingKind::PriceRemoved, model));
+        recording
+            .commit_prices(caller.actor(), &Vec::from_iter(set.iter().map(price_set).chain(removals)))
+            .await?;
+        Ok(PricesUpdated { set: stored, removed: removed.len() as u64 })
     }
 
     pub async fn import_prices(&self, caller: &Caller, prices: &[ModelPrice]) -> Result<PricesImported> {
@@ -54,7 +58,10 @@ impl Comparing {
         check_prices("prices", prices)?;
         let recording = self.0.writer.begin_recording(caller.tenant().project).await?;
         let imported = recording.put_prices(prices, true).await?;
-        recording.commit().await?;
+        // A list has thousands of models, which would bury the rest of the trail.
+        let line = Setting::new(SettingKind::PricesImported, "")
+            .with_detail(format!("{imported} of {} models", prices.len()));
+        recording.commit_prices(caller.actor(), &[line]).await?;
         Ok(PricesImported { imported, kept: prices.len() as u64 - imported })
     }
 
@@ -71,6 +78,12 @@ impl Comparing {
         let prices = self.0.reader.list_prices(caller.tenant().project, query, after, pager.limit()).await?;
         Ok(pager.cut(prices, |listed| 64 + listed.price.model.len(), |listed| listed.price.model.clone()))
     }
+}
+
+fn price_set(ModelPrice { model, input, output, cached_input }: &ModelPrice) -> Setting {
+    let cached = cached_input.map(|price| format!(", cached input {price}")).unwrap_or_default();
+    let detail = format!("input {input}, output {output}{cached} (USD a million tokens)");
+    Setting::new(SettingKind::PriceSet, model).with_detail(detail)
 }
 
 /// Gives the models' names.

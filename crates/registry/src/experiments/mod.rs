@@ -69,7 +69,6 @@ impl Experiments {
     ) -> Result<Written<Experiment>> {
         caller.require(Role::Writer)?;
         let experiment = self.get(caller, id).await?;
-        // Before the write, whose lock holds up the whole organization.
         let winner = match promotion {
             Some(Promotion::Winner) => Some(self.results(caller, &experiment).await?.sure_winner()),
             _ => None,

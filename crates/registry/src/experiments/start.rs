@@ -4,14 +4,15 @@ use chrono::{DateTime, SubsecRound, Utc};
 use cuebook_core::experiment::{Design, Experiment, State};
 use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::text::quote;
-use cuebook_core::{Error, Limits, PromptName, Result, Selector};
+use cuebook_core::{Error, Limits, Result, Selector};
 use cuebook_store::experiments::Running;
 use cuebook_store::log::Audience;
+use cuebook_store::write::Wants;
 use serde::Serialize;
 use uuid::Uuid;
 
 use crate::resolving::number_of;
-use crate::write::{Command, Write};
+use crate::write::{Command, Draft};
 
 #[derive(Serialize)]
 pub(super) struct Start {
@@ -24,24 +25,26 @@ impl Command for Start {
     type Output = Experiment;
     const KIND: &'static str = "start_experiment";
 
-    fn names(&self) -> Vec<PromptName> {
-        vec![self.plan.name.clone()]
-    }
-
     fn check(&self, _limits: &Limits) -> Result<()> {
         self.plan.validate()
     }
 
-    async fn apply(self, write: &mut Write) -> Result<Experiment> {
+    fn wants(&self, wants: &mut Wants, _project: Uuid) {
+        wants.name(&self.plan.name);
+        self.plan.arms.iter().for_each(|arm| wants.version(&self.plan.name, arm.version));
+    }
+
+    fn plan(&self, draft: &mut Draft<'_>) -> Result<Experiment> {
         // Postgres keeps microseconds, and this reply must match later ones.
-        let plan = Design { ends_at: self.plan.ends_at.map(|time| time.trunc_subsecs(6)), ..self.plan };
-        if plan.ends_at.is_some_and(|end| end <= write.time) {
+        let plan =
+            Design { ends_at: self.plan.ends_at.map(|time| time.trunc_subsecs(6)), ..self.plan.clone() };
+        if plan.ends_at.is_some_and(|end| end <= draft.time) {
             return Err(Error::invalid("end_time", "has already passed"));
         }
-        let mut prompt = write.own_prompt(&plan.name).await?;
-        write.require_label_access(&plan.label)?;
+        let mut prompt = draft.own_prompt(&plan.name)?;
+        draft.require_label_access(&plan.label)?;
         let labelled = number_of(&prompt, Selector::Label(plan.label.clone()))?;
-        let running = write.tx.running_experiments(prompt.id, write.time).await?;
+        let running = &draft.state(&plan.name)?.running;
         if let Some(Running { id, .. }) = running.iter().find(|running| running.label == plan.label) {
             let (label, name) = (&plan.label, quote(&plan.name));
             let message =
@@ -49,26 +52,26 @@ impl Command for Start {
             return Err(Error::precondition("EXPERIMENT_RUNNING", message));
         }
         for arm in &plan.arms {
-            let version = write.live_version(&prompt.name, arm.version).await?;
+            let version = draft.live_version(&prompt.name, arm.version)?;
             // Under a protected label, an arm has to meet the rules that the label's own version does.
-            write.check_later(version.id);
+            draft.check_later(version.id);
         }
 
         let experiment = Experiment {
-            id: Uuid::now_v7(),
+            id: draft.new_id(),
             prompt_id: prompt.id,
             control: plan.control(labelled),
             plan,
             state: State::Running,
-            started_at: self.since.map_or(write.time, |time| time.trunc_subsecs(6)),
-            started_by: write.author.display_name().into(),
+            started_at: self.since.map_or(draft.time, |time| time.trunc_subsecs(6)),
+            started_by: draft.author.display_name().into(),
             stopped_at: None,
             stopped_by: None,
             promoted: None,
         };
-        write.tx.insert_experiment(prompt.project_id, &experiment).await?;
-        write.record_for(Audience::Owner, &prompt, EventType::Updated, Cause::Experiment);
-        write.touch(&mut prompt).await?;
+        draft.start_experiment(&experiment)?;
+        draft.record_for(Audience::Owner, &prompt, EventType::Updated, Cause::Experiment);
+        draft.touch(&mut prompt)?;
         Ok(experiment)
     }
 }

@@ -5,11 +5,12 @@ use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::text::{quote, some_of};
 use cuebook_core::{Error, PromptName, Result, VersionNumber};
 use cuebook_store::log::Audience;
+use cuebook_store::write::Wants;
 use serde::Serialize;
 use uuid::Uuid;
 
 use super::no_experiment;
-use crate::write::{Command, Write};
+use crate::write::{Command, Draft};
 
 #[derive(Serialize)]
 pub(super) struct Stop {
@@ -25,14 +26,14 @@ impl Command for Stop {
     type Output = Experiment;
     const KIND: &'static str = "stop_experiment";
 
-    fn names(&self) -> Vec<PromptName> {
-        vec![self.name.clone()]
+    fn wants(&self, wants: &mut Wants, _project: Uuid) {
+        wants.name(&self.name);
+        wants.experiment = Some(self.id);
     }
 
-    async fn apply(self, write: &mut Write) -> Result<Experiment> {
-        let found = write.tx.experiment(write.project.id, self.id, write.time).await?;
-        let mut experiment = found.ok_or_else(|| no_experiment(self.id))?;
-        write.require_label_access(&experiment.plan.label)?;
+    fn plan(&self, draft: &mut Draft<'_>) -> Result<Experiment> {
+        let mut experiment = draft.facts.experiment.clone().ok_or_else(|| no_experiment(self.id))?;
+        draft.require_label_access(&experiment.plan.label)?;
         if let Some(by) = &experiment.stopped_by {
             let message = format!(
                 "{} has already stopped this experiment; to deploy an arm, move the label",
@@ -40,7 +41,7 @@ impl Command for Stop {
             );
             return Err(Error::precondition("EXPERIMENT_STOPPED", message));
         }
-        let mut prompt = write.own_prompt(&self.name).await?;
+        let mut prompt = draft.own_prompt(&self.name)?;
         if prompt.id != experiment.prompt_id {
             let message = format!("the prompt {} that this experiment ran on was deleted", quote(&self.name));
             return Err(Error::not_found("PROMPT_NOT_FOUND", message));
@@ -48,17 +49,15 @@ impl Command for Stop {
 
         experiment.promoted = self.promoted(&experiment)?;
         experiment.state = State::Stopped;
-        experiment.stopped_at = Some(write.time);
-        experiment.stopped_by = Some(write.author.display_name().into());
+        experiment.stopped_at = Some(draft.time);
+        experiment.stopped_by = Some(draft.author.display_name().into());
         // First, since the label can't move while the experiment runs.
-        write.tx.stop_experiment(&experiment).await?;
-        write.record_for(Audience::Owner, &prompt, EventType::Updated, Cause::Experiment);
-        write.touch(&mut prompt).await?;
+        draft.stop_experiment(&experiment)?;
+        draft.record_for(Audience::Owner, &prompt, EventType::Updated, Cause::Experiment);
+        draft.touch(&mut prompt)?;
         if let Some(number) = experiment.promoted {
-            let version = write.live_version(&prompt.name, number).await?;
-            write
-                .put_labels(&mut prompt, (&version).into(), std::slice::from_ref(&experiment.plan.label))
-                .await?;
+            let version = draft.live_version(&prompt.name, number)?;
+            draft.put_labels(&mut prompt, version, std::slice::from_ref(&experiment.plan.label))?;
         }
         Ok(experiment)
     }

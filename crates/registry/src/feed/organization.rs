@@ -29,9 +29,6 @@ pub(crate) struct Progress {
 pub(crate) struct Organization {
     pub(crate) id: Uuid,
     pub(crate) names: Names,
-    /// Writers queue here. Without it each would hold a pooled connection while it waited for the lock in
-    /// Postgres, and one busy organization would leave none for the others.
-    pub(crate) write_queue: tokio::sync::Mutex<()>,
     /// Held for a whole catch-up, so that an organization uses one of the tailer's connections at most.
     pub(super) catch_up: tokio::sync::Mutex<LastCatchUp>,
     /// Tells the organization's own task to read the log.
@@ -43,7 +40,7 @@ pub(crate) struct Organization {
     /// Held from checking the head to moving it. Otherwise a writer and the tailer could both find that a
     /// commit follows the head, both append it, and watchers would get its events twice.
     ///
-    /// Lock order: `write_queue`, `catch_up`, `recent`, then the locks in `names` or `progress`.
+    /// Lock order: `catch_up`, `recent`, then the locks in `names` or `progress`.
     recent: Mutex<Recent>,
     progress: watch::Sender<Progress>,
     /// Woken after `progress` has changed. Watchers wait on these, and reads on `progress` itself.
@@ -91,7 +88,6 @@ impl Organization {
         Self {
             id,
             names: Names::default(),
-            write_queue: tokio::sync::Mutex::default(),
             recent: Mutex::default(),
             progress: watch::Sender::new(Progress { head, resets: 0 }),
             catch_up: tokio::sync::Mutex::default(),

@@ -2,17 +2,19 @@
 
 use std::collections::HashSet;
 
+use cuebook_core::definition::Definition;
 use cuebook_core::error::Violations;
-use cuebook_core::limits::at_most;
 use cuebook_core::text::quote;
 use cuebook_core::transfer::{Action, PromptChange, Update};
 use cuebook_core::write::check_commit_message;
-use cuebook_core::{Error, Limits, PromptName, Result, VersionNumber};
+use cuebook_core::{Error, Limits, Result, VersionNumber};
+use cuebook_store::write::Wants;
 use serde::Serialize;
+use uuid::Uuid;
 
 use crate::authoring::{CreateVersion, Delete};
 use crate::resolving::no_prompt;
-use crate::write::{Command, Write};
+use crate::write::{Command, Draft};
 
 #[derive(Debug, Clone, Serialize)]
 pub struct ApplyChanges(pub Vec<PromptChange>);
@@ -22,10 +24,6 @@ impl Command for ApplyChanges {
     type Output = Vec<Option<VersionNumber>>;
 
     const KIND: &'static str = "apply_changes";
-
-    fn names(&self) -> Vec<PromptName> {
-        self.0.iter().map(|change| change.name.clone()).collect()
-    }
 
     fn check(&self, limits: &Limits) -> Result<()> {
         let (mut names, mut violations) = (HashSet::new(), Violations::default());
@@ -38,50 +36,71 @@ impl Command for ApplyChanges {
         violations.finish()
     }
 
-    async fn apply(self, write: &mut Write) -> Result<Self::Output> {
-        let mut latest = Vec::with_capacity(self.0.len());
-        for change in self.0 {
-            latest.push(apply(change, write).await?);
+    fn wants(&self, wants: &mut Wants, _project: Uuid) {
+        for PromptChange { name, action, .. } in &self.0 {
+            match action {
+                Action::Delete { .. } => {
+                    wants.history(name);
+                    wants.dependents(name);
+                }
+                Action::Update(update) => {
+                    wants.labels(name, &update.labels);
+                    if let Some(definition) = &update.definition {
+                        wants.new_version(name, &definition.content);
+                    }
+                }
+            }
         }
-        Ok(latest)
+    }
+
+    fn weight(&self) -> (usize, usize) {
+        let size = |change: &PromptChange| match &change.action {
+            Action::Update(update) => update.definition.as_ref().map_or(0, Definition::size),
+            Action::Delete { .. } => 0,
+        };
+        (self.0.len(), self.0.iter().map(size).sum())
+    }
+
+    fn plan(&self, draft: &mut Draft<'_>) -> Result<Self::Output> {
+        self.0.iter().map(|change| apply(change.clone(), draft)).collect()
     }
 }
 
 fn check(change: &PromptChange, limits: &Limits) -> Result<()> {
     change.precondition.check()?;
     let Action::Update(update) = &change.action else { return Ok(()) };
-    at_most("labels", update.labels.len(), limits.labels, "items")?;
-    at_most("tags.values", update.tags.as_ref().map_or(0, Vec::len), limits.tags, "items")?;
+    limits.check_labels("labels", &update.labels)?;
+    limits.check_tags(update.tags.as_deref())?;
     check_commit_message(update.commit_message.as_deref())?;
     let definition = update.definition.as_ref();
     definition.map_or(Ok(()), |definition| definition.validate(limits).map_err(|e| e.at("definition")))
 }
 
-async fn apply(change: PromptChange, write: &mut Write) -> Result<Option<VersionNumber>> {
+fn apply(change: PromptChange, draft: &mut Draft<'_>) -> Result<Option<VersionNumber>> {
     let PromptChange { name, precondition, action } = change;
-    let existing = write.own_prompt_or_free(&name, &precondition).await?;
+    let existing = draft.own_prompt_or_free(&name, &precondition)?;
     let Update { definition, commit_message, labels, tags, scope } = match action {
         Action::Update(update) => *update,
         Action::Delete { force } => {
-            return Delete { name, selector: None, force }.apply(write).await.map(|_| None);
+            return Delete { name, selector: None, force }.delete(draft).map(|_| None);
         }
     };
     if let Some(definition) = definition {
         let create =
             CreateVersion { labels, tags, scope, commit_message, ..CreateVersion::new(name, definition) };
-        return Ok(Some(create.save(write, existing).await?.number));
+        return Ok(Some(create.save(draft, existing)?.number));
     }
 
     let mut prompt = existing.ok_or_else(|| no_prompt(&name))?;
     if let Some(scope) = scope {
-        write.set_scope(&mut prompt, scope).await?;
+        draft.set_scope(&mut prompt, scope)?;
     }
     if !labels.is_empty() {
-        let latest = write.latest_version(&prompt).await?;
-        write.put_labels(&mut prompt, (&latest).into(), &labels).await?;
+        let latest = draft.latest_version(&prompt)?;
+        draft.put_labels(&mut prompt, latest, &labels)?;
     }
     if let Some(tags) = tags {
-        write.set_tags(&mut prompt, tags).await?;
+        draft.set_tags(&mut prompt, tags)?;
     }
     prompt.latest().map(Some).ok_or_else(|| Error::internal("a live prompt has no latest version"))
 }

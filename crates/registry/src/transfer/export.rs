@@ -10,7 +10,7 @@ use cuebook_core::prompt::PromptVersion;
 use cuebook_core::text::quote;
 use cuebook_core::transfer::{ExportFilter, History, PromptRecord};
 use cuebook_core::{Error, ErrorKind, Result};
-use cuebook_store::transfer::VersionState;
+use cuebook_store::transfer::ExportedVersion;
 use indexmap::IndexSet;
 use uuid::Uuid;
 
@@ -22,10 +22,12 @@ const PAGE_BYTES: usize = 1024 * 1024;
 /// An export under way.
 pub struct Export {
     pub revision: Revision,
+    /// How many deleted versions are left out, because the caller may not read their text.
+    pub withheld: usize,
     registry: Registry,
     caller: Caller,
     prompts: HashMap<Uuid, PromptRecord>,
-    remaining: VecDeque<VersionState>,
+    remaining: VecDeque<ExportedVersion>,
 }
 
 impl Registry {
@@ -33,11 +35,14 @@ impl Registry {
         let tenant = caller.tenant();
         let snapshot = self.store().snapshot().await?;
         let revision = snapshot.head(tenant.organization).await?.revision;
-        let versions = snapshot.version_states(tenant.project, filter).await?;
+        let mut versions = snapshot.version_states(tenant.project, filter).await?;
+        let all = versions.len();
+        versions.retain(|version| caller.reads_deleted_text() || version.deleted_at.is_none());
         let ids: IndexSet<Uuid> = versions.iter().map(|version| version.prompt_id).collect();
         let prompts = snapshot.prompts(&Vec::from_iter(ids)).await?;
         Ok(Export {
             revision,
+            withheld: all - versions.len(),
             registry: self.clone(),
             caller: caller.clone(),
             prompts: prompts.into_iter().map(|prompt| (prompt.id, prompt.into())).collect(),
@@ -60,7 +65,7 @@ impl Export {
             bytes <= PAGE_BYTES
         });
         let count = fitting.count().max(1).min(self.remaining.len());
-        let states: Vec<VersionState> = self.remaining.drain(..count).collect();
+        let states: Vec<ExportedVersion> = self.remaining.drain(..count).collect();
         let ids: Vec<Uuid> = states.iter().map(|state| state.id).collect();
         let versions = tokio::select! {
             biased;
@@ -76,7 +81,7 @@ impl Export {
             if state.purged_at != version.purged_at {
                 return Err(interrupted(&format!("{}@{} was purged", quote(&version.name), version.number)));
             }
-            let VersionState { prompt_id, labels, updated_at, deleted_at, .. } = state;
+            let ExportedVersion { prompt_id, labels, updated_at, deleted_at, .. } = state;
             let record = PromptVersion { labels, updated_at, deleted_at, ..version }.into();
             match page.last_mut().filter(|history| history.prompt.id == Some(prompt_id)) {
                 Some(history) => history.versions.push(record),

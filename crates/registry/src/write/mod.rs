@@ -1,36 +1,42 @@
-//! The one way in which prompts change.
+//! The one way in which prompts change: load, plan, commit.
 //!
-//! A [`Command`] runs in a transaction that holds its organization's lock, and changes things through
-//! the steps of [`Write`], which note what they did. The engine then checks that every live version still
-//! resolves, adds the events of dependents, commits, and tells the caches.
+//! 1. **Load.** A [`Command`] says what it wants to know, and all of it is read from one state of the database.
+//! 2. **Plan.** The command changes a [`Draft`] in memory. Pure code then checks that every live version would
+//!    still resolve, and adds the events of dependents. A dry run ends here.
+//! 3. **Commit.** Only now is the organization's lock taken, to check that nothing which was read has changed,
+//!    and to store the plan. If something has, the write is planned again under the lock, so it can't starve.
 
-mod journal;
-mod labels;
-mod prompts;
+mod commit;
+mod draft;
+mod planner;
+mod queue;
 mod replay;
-mod verify;
-mod versions;
+mod staging;
 
-use std::sync::Arc;
+use std::collections::HashSet;
 
-use chrono::{DateTime, Utc};
-use cuebook_core::access::{Author, Project, Role};
-use cuebook_core::feed::{Position, Token};
+use cuebook_core::access::Role;
 use cuebook_core::prompt::PromptVersion;
-use cuebook_core::write::{Precondition, WriteOptions, Written};
-use cuebook_core::{Limits, PromptName, Result};
-use cuebook_store::Transaction;
-use cuebook_store::lock::Locked;
-use cuebook_store::log::Commit;
+use cuebook_core::write::{WriteOptions, Written};
+use cuebook_core::{Limits, Result};
+use cuebook_store::write::Wants;
+use indexmap::IndexSet;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use tokio_util::sync::CancellationToken;
+use uuid::Uuid;
 
-use self::journal::Journal;
-use self::replay::Request;
+pub use self::draft::Draft;
+use self::planner::{Job, Planner};
+use self::queue::Lane;
+pub(crate) use self::queue::Writing;
 pub(crate) use self::replay::forget_old_requests;
 use crate::{Caller, Registry};
 
-/// A kind of write. Its serialized form tells a retry from another request.
+/// A kind of write.
+///
+/// Its serialized form tells a retry from another request, also across an upgrade. So a field is never renamed
+/// or moved, and a new one is left out while it is unset.
 pub trait Command: Serialize + Send + Sync + 'static {
     /// Remembered for a day when the write has a request id.
     type Output: Serialize + DeserializeOwned + Clone + Send + Sync + 'static;
@@ -39,15 +45,26 @@ pub trait Command: Serialize + Send + Sync + 'static {
     const KIND: &'static str;
     const ROLE: Role = Role::Writer;
 
-    /// The names that it changes itself, which are locked in Redis meanwhile.
-    fn names(&self) -> Vec<PromptName>;
-
-    /// Checks what needs no database, before the lock is taken.
+    /// Checks what needs no database.
     fn check(&self, _limits: &Limits) -> Result<()> {
         Ok(())
     }
 
-    fn apply(self, write: &mut Write) -> impl Future<Output = Result<Self::Output>> + Send;
+    /// Says what to load. A plan that needs more gets it, at the cost of another round trip.
+    fn wants(&self, wants: &mut Wants, project: Uuid);
+
+    /// How many prompts and versions it carries, and about how many bytes, if those can be many.
+    fn weight(&self) -> (usize, usize) {
+        (1, 0)
+    }
+
+    /// Works out the change. It may be run more than once, so it does nothing but change the draft.
+    fn plan(&self, draft: &mut Draft<'_>) -> Result<Self::Output>;
+
+    /// The part of it that a digest covers.
+    fn shown(&self) -> impl Serialize {
+        self
+    }
 
     /// The version in an output, whose content must not be remembered where a purge would miss it.
     fn version_in(_output: &mut Self::Output) -> Option<&mut PromptVersion> {
@@ -55,24 +72,10 @@ pub trait Command: Serialize + Send + Sync + 'static {
     }
 }
 
-/// A write under way.
-pub struct Write {
-    pub(crate) tx: Transaction,
-    pub(crate) caller: Caller,
-    /// As it is under the lock.
-    pub(crate) project: Project,
-    pub(crate) author: Author,
-    pub(crate) time: DateTime<Utc>,
-    /// The revision that this write will be, if it changes anything.
-    pub(crate) position: Position,
-    /// The request's own precondition, for the name that it is about.
-    pub(crate) precondition: Precondition,
-    pub(crate) limits: Limits,
-    journal: Journal,
-}
-
 impl Registry {
     /// Runs a command as one revision, or as none if it changes nothing or is refused.
+    ///
+    /// If this future is dropped before the write has the lock, the write is dropped too.
     pub async fn write<C: Command>(
         &self,
         caller: &Caller,
@@ -81,95 +84,52 @@ impl Registry {
     ) -> Result<Written<C::Output>> {
         caller.require(C::ROLE)?;
         options.check()?;
-        command.check(self.limits())?;
-        let (registry, caller) = (self.clone(), caller.clone());
-        self.detached(async move {
-            let organization = caller.organization();
-            let redis = registry.0.redis.as_ref().filter(|_| !options.validate_only);
-            let mut lock = None;
-            if let Some(redis) = redis {
-                lock = Some(redis.lock(organization.id, &command.names()).await);
-            }
-            let result = registry.transact(&caller, command, options).await;
-            if let Some((redis, lock)) = redis.zip(lock) {
-                if let Ok((_, Some(commit))) = &result {
-                    let names: indexmap::IndexSet<_> =
-                        commit.entries.iter().map(|entry| entry.event.name.clone()).collect();
-                    redis.clear(organization.id, &Vec::from_iter(names)).await;
-                }
-                redis.unlock(lock).await;
-            }
-            Ok(result?.0)
-        })
-        .await
+        let job = Job::new(caller, command, options, self.limits())?;
+        if job.options.validate_only {
+            return Box::pin(self.dry_run(&job)).await;
+        }
+        let abandoned = CancellationToken::new();
+        let _abandon_when_dropped = abandoned.clone().drop_guard();
+        let registry = self.clone();
+        // In a task of its own, since a write that has committed must still tell the caches.
+        self.detached(Box::pin(async move { registry.commit_and_clear_redis(&job, &abandoned).await })).await
     }
 
-    async fn transact<C: Command>(
+    async fn dry_run<C: Command>(&self, job: &Job<C>) -> Result<Written<C::Output>> {
+        let _turn = match job.is_bulk {
+            true => Some(self.0.writing.turn(&job.caller, Lane::BulkDryRun).await?),
+            false => None,
+        };
+        let planner = Planner::start(job, self.store()).await?;
+        self.follow_to(job, planner.facts().context.head).await;
+        let texts = planner.facts().texts.values();
+        let deleted: HashSet<Uuid> =
+            texts.filter(|text| text.deleted_at.is_some()).map(|text| text.id).collect();
+        let mut written = planner.unwritten();
+        // A dry run of Undelete would otherwise show deleted text, and leave no trace in the audit trail.
+        if !job.caller.reads_deleted_text()
+            && let Some(version) =
+                C::version_in(&mut written.value).filter(|version| deleted.contains(&version.id))
+        {
+            version.erase();
+        }
+        Ok(written)
+    }
+
+    async fn commit_and_clear_redis<C: Command>(
         &self,
-        caller: &Caller,
-        command: C,
-        options: WriteOptions,
-    ) -> Result<(Written<C::Output>, Option<Arc<Commit>>)> {
-        let organization = caller.organization();
-        let request = Request::of(&command, &options);
-        let turn = self.take_turn(caller).await?;
-        let Locked { tx, head, time, project } =
-            self.store().lock(caller.tenant()).await?.ok_or_else(cuebook_core::access::key_refused)?;
-        let mut write = Write {
-            tx,
-            caller: caller.clone(),
-            project,
-            author: Author { key_name: caller.key().name.clone(), on_behalf_of: options.on_behalf_of },
-            time,
-            position: Position { revision: head.revision.next(), token: Token(rand::random()) },
-            precondition: options.precondition,
-            limits: self.limits().clone(),
-            journal: Journal::default(),
-        };
-
-        let replayed = match &request {
-            Some(request) => request.replay::<C>(&write).await?,
-            None => None,
-        };
-        let (written, commit) = match replayed {
-            Some(written) => (written, None),
-            None => {
-                let value = command.apply(&mut write).await?;
-                write.verify(options.delete_blocking_versions).await?;
-                let effects = write.journal.effects(write.project.id);
-                let commit =
-                    write.journal.take_commit(head, write.position).filter(|_| !options.validate_only);
-                let revision = commit.as_ref().map_or(head, |commit| commit.position).revision;
-                let written = Written { value, revision, effects };
-                if let Some(request) = &request {
-                    request.remember::<C>(&write, &written).await?;
-                }
-                (written, commit.map(Arc::new))
-            }
-        };
-        if options.validate_only {
-            return Ok((written, None));
+        job: &Job<C>,
+        abandoned: &CancellationToken,
+    ) -> Result<Written<C::Output>> {
+        let Some(redis) = &self.0.redis else { return Ok(self.commit(job, abandoned).await?.0) };
+        let organization = job.writer.tenant.organization;
+        let lock = redis.lock(organization, &Vec::from_iter(job.wants.names.iter().cloned())).await;
+        let result = self.commit(job, abandoned).await;
+        if let Ok((_, Some(commit))) = &result {
+            let names: IndexSet<_> = commit.entries.iter().map(|entry| entry.event.name.clone()).collect();
+            redis.clear(organization, &Vec::from_iter(names)).await;
         }
-        if let Some(commit) = &commit {
-            write.tx.commit_revision(organization.id, commit, time, caller.key().id, &write.author).await?;
-            self.0.tailer.publish(organization, commit.clone()).await;
-        } else {
-            write.tx.commit().await?;
-            // The caller has seen this state, perhaps written through another replica, and may now read here.
-            if organization.head() != head {
-                self.0.tailer.try_catch_up(organization).await;
-            }
-        }
-        drop(turn);
-        Ok((written, commit))
-    }
-
-    /// Waits behind this replica's other writes to the organization, but not for ever.
-    pub(crate) async fn take_turn<'a>(&self, caller: &'a Caller) -> Result<tokio::sync::MutexGuard<'a, ()>> {
-        let turn =
-            tokio::time::timeout(self.0.settings.statement_timeout, caller.organization().write_queue.lock());
-        turn.await.map_err(|_| {
-            cuebook_core::Error::unavailable("WRITES_BUSY", "too many writes are waiting; try again")
-        })
+        redis.unlock(lock).await;
+        Ok(result?.0)
     }
 }

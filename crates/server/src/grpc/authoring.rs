@@ -3,7 +3,7 @@
 use axum::Router;
 use cuebook_core::name::parse_list;
 use cuebook_core::prompt::PromptFilter;
-use cuebook_core::{Error, Label, Result, Selector, Tag};
+use cuebook_core::{Error, Result, Selector, Tag};
 use cuebook_edge::mount_limited;
 use cuebook_proto::convert::{
     parse, parse_folder, parse_optional, parse_scope, parse_version, take_definition,
@@ -36,14 +36,8 @@ macro_rules! written {
     }};
 }
 
-impl Authoring {
-    fn labels(&self, field: &str, labels: &[String]) -> Result<Vec<Label>> {
-        parse_list(field, labels, self.0.limits().labels)
-    }
-
-    fn tags(&self, tags: Option<v1::TagList>) -> Result<Option<Vec<Tag>>> {
-        tags.map(|tags| parse_list("tags.values", &tags.values, self.0.limits().tags)).transpose()
-    }
+fn parse_tags(tags: Option<v1::TagList>) -> Result<Option<Vec<Tag>>> {
+    tags.map(|tags| parse_list("tags.values", &tags.values)).transpose()
 }
 
 #[tonic::async_trait]
@@ -61,8 +55,8 @@ impl AuthoringService for Authoring {
                 name,
                 definition,
                 inherit_literal_tags: literal.is_none(),
-                labels: self.labels("labels", &request.labels)?,
-                tags: self.tags(request.tags)?,
+                labels: parse_list("labels", &request.labels)?,
+                tags: parse_tags(request.tags)?,
                 scope: parse_scope("scope", request.scope)?,
                 commit_message: request.commit_message,
             };
@@ -82,8 +76,8 @@ impl AuthoringService for Authoring {
             let command = UpdateLabels {
                 name: parse("name", &request.name)?,
                 version: parse_version("version", request.version)?,
-                add: self.labels("add", &request.add)?,
-                remove: self.labels("remove", &request.remove)?,
+                add: parse_list("add", &request.add)?,
+                remove: parse_list("remove", &request.remove)?,
             };
             let options = write_options!(request, delete_blocking_versions);
             written!(UpdateLabelsResponse, self.0.write(&caller, command, options).await?)
@@ -93,7 +87,7 @@ impl AuthoringService for Authoring {
 
     async fn update_tags(&self, request: Request<v1::UpdateTagsRequest>) -> Reply<v1::UpdateTagsResponse> {
         handle(&self.0, request, |caller, request| async move {
-            let command = UpdateTags { name: parse("name", &request.name)?, tags: self.tags(request.tags)? };
+            let command = UpdateTags { name: parse("name", &request.name)?, tags: parse_tags(request.tags)? };
             written!(UpdateTagsResponse, self.0.write(&caller, command, write_options!(request)).await?)
         })
         .await
@@ -104,7 +98,7 @@ impl AuthoringService for Authoring {
             let command = Rollback {
                 name: parse("name", &request.name)?,
                 version: parse_version("version", request.version)?,
-                labels: self.labels("labels", &request.labels)?,
+                labels: parse_list("labels", &request.labels)?,
                 commit_message: request.commit_message,
             };
             let options = write_options!(request, delete_blocking_versions);

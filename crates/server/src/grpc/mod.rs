@@ -38,6 +38,7 @@ macro_rules! write_options {
             request_id: cuebook_proto::convert::non_empty($request.request_id),
             validate_only: $request.validate_only,
             on_behalf_of: cuebook_proto::convert::non_empty($request.on_behalf_of),
+            expected_digest: cuebook_proto::convert::non_empty($request.expected_digest),
             delete_blocking_versions: false $(|| $request.$delete_blocking)?,
         }
     };

@@ -9,7 +9,7 @@ use cuebook_core::json::JsonText;
 use cuebook_core::name::parse_list;
 use cuebook_core::transfer::langfuse_content;
 use cuebook_core::write::WriteOptions;
-use cuebook_core::{Error, Label, Limits, Result};
+use cuebook_core::{Label, Limits, Result};
 use cuebook_edge::langfuse::row::Row;
 use cuebook_edge::langfuse::{Reply, method_not_allowed, request};
 use cuebook_proto::convert::parse;
@@ -42,7 +42,10 @@ async fn save(registry: &Registry, request: Request, deploys: fn(&Fields<'_>) ->
     if deploys(&fields)? && !command.labels.contains(&Label::production()) {
         command.labels.push(Label::production());
     }
-    let written = registry.write(&caller, command, WriteOptions::default()).await?;
+    let written = registry
+        .write(&caller, command, WriteOptions::default())
+        .await
+        .map_err(|error| error.renaming("tags.values", "tags"))?;
     Ok((StatusCode::CREATED, Json(Row::from(&written.value))).into_response())
 }
 
@@ -58,8 +61,8 @@ fn new_version(fields: &Fields<'_>, limits: &Limits) -> Result<CreateVersion> {
     let labels: Vec<String> = fields.optional("labels", STRINGS)?.unwrap_or_default();
     let tags: Option<Vec<String>> = fields.optional("tags", STRINGS)?;
     Ok(CreateVersion {
-        labels: parse_list("labels", &labels, limits.labels)?,
-        tags: tags.map(|tags| parse_list("tags", &tags, limits.tags)).transpose()?,
+        labels: parse_list("labels", &labels)?,
+        tags: tags.map(|tags| parse_list("tags", &tags)).transpose()?,
         commit_message: fields.optional("commitMessage", "a string")?,
         ..CreateVersion::new(name, definition)
     })
@@ -72,22 +75,17 @@ pub(super) async fn add_labels(State(registry): State<Registry>, request: Reques
     };
     let (caller, body) = receive(&registry, &request.headers, body).await?;
     let labels: Vec<String> = Fields::of(&body)?.required("newLabels", STRINGS)?;
-    let add: Vec<Label> = parse_list("newLabels", &labels, registry.limits().labels)?;
-    // The registry refuses this too, but under its own name for the field.
-    if add.iter().any(Label::is_latest) {
-        return Err(Error::invalid(
-            "newLabels",
-            "may not have latest, which is always on the newest version",
-        )
-        .into());
-    }
+    let add: Vec<Label> = parse_list("newLabels", &labels)?;
     let command = UpdateLabels {
         name: request::name(name)?,
         version: parse("version", version)?,
         add,
         remove: Vec::new(),
     };
-    let written = registry.write(&caller, command, WriteOptions::default()).await?;
+    let written = registry
+        .write(&caller, command, WriteOptions::default())
+        .await
+        .map_err(|error| error.renaming("add", "newLabels"))?;
     Ok(Json(Row::from(&written.value)).into_response())
 }
 

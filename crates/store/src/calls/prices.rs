@@ -1,12 +1,14 @@
 //! A project's model prices.
 
 use cuebook_core::Result;
+use cuebook_core::audit::Setting;
 use cuebook_core::calls::{ListedPrice, ModelPrice, PriceTable};
 use tokio_postgres::Row;
 use uuid::Uuid;
 
 use super::{Recording, column};
 use crate::Store;
+use crate::audit::Actor;
 
 fn price_from(row: &Row) -> ModelPrice {
     ModelPrice {
@@ -67,9 +69,19 @@ impl Recording {
         self.transaction.execute(sql, &[&self.project, &imported, &models, &inputs, &outputs, &cached]).await
     }
 
-    /// Says how many there were.
-    pub async fn remove_prices(&self, models: &[String]) -> Result<u64> {
-        let sql = "DELETE FROM model_prices WHERE project_id = $1 AND model = ANY ($2)";
-        self.transaction.execute(sql, &[&self.project, &models]).await
+    /// Gives the models that had one.
+    pub async fn remove_prices(&self, models: &[String]) -> Result<Vec<String>> {
+        let sql = "DELETE FROM model_prices WHERE project_id = $1 AND model = ANY ($2) RETURNING model";
+        Ok(self
+            .transaction
+            .query(sql, &[&self.project, &models])
+            .await?
+            .iter()
+            .map(|row| row.get(0))
+            .collect())
+    }
+
+    pub async fn commit_prices(self, actor: Actor<'_>, settings: &[Setting]) -> Result<()> {
+        self.transaction.commit_settings(actor, Some(self.project), settings).await
     }
 }

@@ -2,6 +2,8 @@
 
 mod sample;
 
+use std::sync::LazyLock;
+
 use chrono::{DateTime, Utc};
 use cuebook_core::experiment::{Design, Experiment, ExperimentFilter, State};
 use cuebook_core::routing::Arm;
@@ -9,8 +11,9 @@ use cuebook_core::{Label, Result, VersionNumber};
 use tokio_postgres::Row;
 use uuid::Uuid;
 
+use crate::Store;
+use crate::batch::{Batch, Place, array, value};
 use crate::rows::RowExt;
-use crate::{Store, Transaction};
 
 /// The experiments of project `$1` as of time `$2`.
 ///
@@ -24,7 +27,10 @@ const EXPERIMENTS: &str = "
         FROM experiments x JOIN prompts p ON p.id = x.prompt_id WHERE x.project_id = $1
     ) x";
 
+static BY_ID: LazyLock<String> = LazyLock::new(|| format!("{EXPERIMENTS} WHERE id = $3"));
+
 /// An experiment that holds a label and its arms' versions in place.
+#[derive(Debug, Clone)]
 pub struct Running {
     pub id: Uuid,
     pub label: Label,
@@ -38,7 +44,7 @@ impl Store {
         id: Uuid,
         now: DateTime<Utc>,
     ) -> Result<Option<Experiment>> {
-        self.snapshot().await?.experiment(project, id, now).await
+        self.query_opt(&BY_ID, &[&project, &now, &id]).await?.as_ref().map(experiment_from).transpose()
     }
 
     /// The newest first, after the one with the id `after`.
@@ -63,63 +69,48 @@ impl Store {
     }
 }
 
-impl Transaction {
-    pub async fn experiment(
-        &self,
-        project: Uuid,
-        id: Uuid,
-        now: DateTime<Utc>,
-    ) -> Result<Option<Experiment>> {
-        let row = self.query_opt(&format!("{EXPERIMENTS} WHERE id = $3"), &[&project, &now, &id]).await?;
-        row.as_ref().map(experiment_from).transpose()
-    }
-
-    pub async fn running_experiments(&self, prompt: Uuid, now: DateTime<Utc>) -> Result<Vec<Running>> {
-        let sql = "
-            SELECT id, label, arm_versions, arm_weights FROM experiments
-            WHERE prompt_id = $1 AND stopped_at IS NULL AND (ends_at IS NULL OR ends_at > $2)";
-        let running =
-            |row: &Row| Ok(Running { id: row.get("id"), label: row.parsed("label")?, arms: row.arms()? });
-        self.query(sql, &[&prompt, &now]).await?.iter().map(running).collect()
-    }
-
-    /// Saves a new experiment. Any other on its label must have ended or been stopped.
-    pub async fn insert_experiment(&self, project: Uuid, experiment: &Experiment) -> Result<()> {
-        let Experiment { id, prompt_id, plan, control, started_at, started_by, .. } = experiment;
-        let label = plan.label.as_str();
-        let make_room = "
-            UPDATE experiments SET stopped_at = ends_at WHERE prompt_id = $1 AND label = $2 AND stopped_at IS NULL";
-        self.execute(make_room, &[prompt_id, &label]).await?;
-
-        let insert = "
-            INSERT INTO experiments (id, project_id, prompt_id, label, name, arm_versions, arm_weights,
-                control_version, primary_metric, score_name, started_at, started_by, ends_at)
-            VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)";
-        let (versions, weights): (Vec<i32>, Vec<i32>) =
-            plan.arms.iter().map(|arm| (arm.version.get(), arm.weight.cast_signed())).unzip();
-        let (name, control, metric) = (&plan.display_name, control.get(), plan.primary_metric.as_str());
-        let Design { score_name, ends_at, .. } = plan;
-        self.execute(
-            insert,
-            &[
-                id, &project, prompt_id, &label, name, &versions, &weights, &control, &metric, score_name,
-                started_at, started_by, ends_at,
-            ],
-        )
-        .await
-        .map(drop)
-    }
-
-    /// Saves who stopped an experiment, when, and what was promoted.
-    pub async fn stop_experiment(&self, experiment: &Experiment) -> Result<()> {
-        let Experiment { id, stopped_at, stopped_by, promoted, .. } = experiment;
-        let sql =
-            "UPDATE experiments SET stopped_at = $2, stopped_by = $3, promoted_version = $4 WHERE id = $1";
-        self.execute(sql, &[id, stopped_at, stopped_by, &promoted.map(VersionNumber::get)]).await.map(drop)
-    }
+/// Asks for one of the project's experiments, as of now.
+pub(crate) fn ask(batch: &mut Batch<'_>, project: Uuid, id: Option<Uuid>) -> Place {
+    batch.add_if(id.is_some(), &BY_ID, [value(project), value(Utc::now()), value(id)])
 }
 
-fn experiment_from(row: &Row) -> Result<Experiment> {
+/// Saves a new experiment. Any other on its label must have ended or been stopped.
+pub(crate) fn start<'a>(batch: &mut Batch<'a>, project: Uuid, experiment: &'a Experiment) {
+    let Experiment { id, prompt_id, plan, control, started_at, started_by, .. } = experiment;
+    let make_room = "UPDATE experiments SET stopped_at = ends_at WHERE prompt_id = $1 AND label = $2 AND stopped_at IS NULL";
+    batch.add(make_room, [value(prompt_id), value(plan.label.as_str())]);
+
+    let insert = "
+        INSERT INTO experiments (id, project_id, prompt_id, label, name, arm_versions, arm_weights,
+            control_version, primary_metric, score_name, started_at, started_by, ends_at)
+        VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)";
+    let params = [
+        value(id),
+        value(project),
+        value(prompt_id),
+        value(plan.label.as_str()),
+        value(&plan.display_name),
+        array(&plan.arms, |arm| arm.version.get()),
+        array(&plan.arms, |arm| arm.weight.cast_signed()),
+        value(control.get()),
+        value(plan.primary_metric.as_str()),
+        value(&plan.score_name),
+        value(started_at),
+        value(started_by),
+        value(plan.ends_at),
+    ];
+    batch.add(insert, params);
+}
+
+/// Saves who stopped an experiment, when, and what was promoted.
+pub(crate) fn stop<'a>(batch: &mut Batch<'a>, experiment: &'a Experiment) {
+    let Experiment { id, stopped_at, stopped_by, promoted, .. } = experiment;
+    let sql = "UPDATE experiments SET stopped_at = $2, stopped_by = $3, promoted_version = $4 WHERE id = $1";
+    batch
+        .add(sql, [value(id), value(stopped_at), value(stopped_by), value(promoted.map(VersionNumber::get))]);
+}
+
+pub(crate) fn experiment_from(row: &Row) -> Result<Experiment> {
     let state = row.variant("state")?;
     Ok(Experiment {
         id: row.get("id"),

@@ -2,11 +2,10 @@
 //!
 //! They are then written as deleted, and so never take a label from a version that works.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use cuebook_core::compose::{Checker, Outline, Summary};
 use cuebook_core::include::Includes;
-use cuebook_core::limits::MAX_CHAIN;
 use cuebook_core::prompt::{PromptVersion, Scope};
 use cuebook_core::reference::Target;
 use cuebook_core::text::some_of;
@@ -14,15 +13,15 @@ use cuebook_core::transfer::ImportReport;
 use cuebook_core::{Label, Result};
 use uuid::Uuid;
 
-use super::plan::Arrival;
-use crate::write::Write;
+use super::arrival::Arrival;
+use crate::write::Draft;
 
-pub(super) async fn mark_deleted(
-    write: &Write,
+pub(super) fn mark_deleted(
+    draft: &Draft<'_>,
     plans: &mut [Arrival],
     report: &mut ImportReport,
 ) -> Result<()> {
-    let mut outlines = outlines(write, plans).await?;
+    let mut outlines = outlines(draft, plans)?;
     let as_things_stand: HashMap<Target, Option<Uuid>> = (outlines.values())
         .flat_map(|outline| &outline.includes)
         .map(|(target, _, child)| (target.clone(), *child))
@@ -33,7 +32,7 @@ pub(super) async fn mark_deleted(
         for (target, _, child) in outlines.values_mut().flat_map(|outline| &mut outline.includes) {
             *child = planned.get(target).copied().or(as_things_stand[target]);
         }
-        let mut checker = Checker::new(&outlines, &write.limits);
+        let mut checker = Checker::new(&outlines, draft.limits);
         let notes_before = report.note_count;
         for version in plans.iter_mut().flat_map(|plan| &mut plan.versions).filter(|v| v.deleted_at.is_none())
         {
@@ -42,7 +41,7 @@ pub(super) async fn mark_deleted(
             if !version.labels.is_empty() {
                 message += &format!("; it loses its labels: {}", some_of(version.labels.drain(..), 8));
             }
-            version.deleted_at = Some(write.time);
+            version.deleted_at = Some(draft.time);
             report.remark(version.name.as_str(), Some(version.number), problem.reason(), &message);
         }
         if report.note_count == notes_before {
@@ -56,7 +55,7 @@ fn live(plan: &Arrival) -> impl Iterator<Item = &PromptVersion> {
 }
 
 /// The new live versions and the stored ones that they may reach, with tags bound as things stand.
-async fn outlines(write: &Write, plans: &[Arrival]) -> Result<HashMap<Uuid, Outline>> {
+fn outlines(draft: &Draft<'_>, plans: &[Arrival]) -> Result<HashMap<Uuid, Outline>> {
     let mut outlines = HashMap::new();
     for (plan, version) in plans.iter().flat_map(|plan| live(plan).map(move |version| (plan, version))) {
         let includes = Includes::of(&version.definition.content);
@@ -70,26 +69,20 @@ async fn outlines(write: &Write, plans: &[Arrival]) -> Result<HashMap<Uuid, Outl
         };
         outlines.insert(version.id, outline);
     }
-    let targets: HashSet<&Target> = outlines.values().flat_map(|o| &o.includes).map(|(t, ..)| t).collect();
-    let bound = write.tx.bound(write.caller.tenant(), &Vec::from_iter(targets)).await?;
+    let mut included = Vec::new();
     for (target, _, child) in outlines.values_mut().flat_map(|outline| &mut outline.includes) {
-        *child = bound.get(target).copied();
+        *child = draft.bind(draft.project.id, target);
+        included.extend(*child);
     }
 
     let scopes: HashMap<_, _> = (plans.iter().filter(|plan| plan.prompt.deleted_at.is_none()))
         .map(|plan| (&plan.prompt.name, plan.scope))
         .collect();
     let gaining_labels = plans.iter().flat_map(|plan| &plan.moves).map(|(version, _)| version.id);
-    let mut level: HashSet<Uuid> = bound.into_values().chain(gaining_labels).collect();
-    for _ in 0..MAX_CHAIN {
-        let ids = Vec::from_iter(level.drain().filter(|id| !outlines.contains_key(id)));
-        for (id, (mut outline, _)) in
-            write.tx.outlines(write.project.organization_id, &ids, write.time).await?
-        {
-            outline.shared = scopes.get(&outline.name).map_or(outline.shared, |s| *s == Scope::Organization);
-            level.extend(outline.includes.iter().filter_map(|(_, _, child)| *child));
-            outlines.insert(id, outline);
-        }
+    for (id, mut outline) in draft.outlines(included.into_iter().chain(gaining_labels))? {
+        outline.shared =
+            scopes.get(&outline.name).map_or(outline.shared, |scope| *scope == Scope::Organization);
+        outlines.insert(id, outline);
     }
     Ok(outlines)
 }

@@ -71,9 +71,7 @@ impl AdminService for Admin {
         request: Request<v1::UpdateProtectedLabelsRequest>,
     ) -> Reply<v1::UpdateProtectedLabelsResponse> {
         handle(&self.0, request, |caller, request| async move {
-            let limit = self.0.limits().labels;
-            let (add, remove) =
-                (parse_list("add", &request.add, limit)?, parse_list("remove", &request.remove, limit)?);
+            let (add, remove) = (parse_list("add", &request.add)?, parse_list("remove", &request.remove)?);
             let project = self.0.update_protected_labels(&caller, add, remove).await?;
             Ok(v1::UpdateProtectedLabelsResponse { project: Some((&project).into()) })
         })
@@ -105,6 +103,22 @@ impl AdminService for Admin {
         handle(&self.0, request, |caller, request| async move {
             let key = self.0.revoke_key(&caller, parse_id("id", &request.id)?).await?;
             Ok(v1::RevokeKeyResponse { key: Some((&key).into()) })
+        })
+        .await
+    }
+
+    async fn list_setting_changes(
+        &self,
+        request: Request<v1::ListSettingChangesRequest>,
+    ) -> Reply<v1::ListSettingChangesResponse> {
+        handle(&self.0, request, |caller, request| async move {
+            let page =
+                self.0.list_setting_changes(&caller, &page(request.page_size, request.page_token)).await?;
+            let changes = page.items.into_iter().map(Into::into).collect();
+            Ok(v1::ListSettingChangesResponse {
+                changes,
+                next_page_token: page.next_token.unwrap_or_default(),
+            })
         })
         .await
     }

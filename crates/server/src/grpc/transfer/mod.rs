@@ -46,6 +46,7 @@ impl TransferService for Transfer {
             validate_only: upload.commit.validate_only,
             on_behalf_of: non_empty(upload.commit.on_behalf_of),
             delete_blocking_versions: upload.commit.delete_blocking_versions,
+            expected_digest: non_empty(upload.commit.expected_digest),
             ..WriteOptions::default()
         };
         let written =
@@ -69,10 +70,15 @@ impl TransferService for Transfer {
             request_id: non_empty(upload.commit.request_id),
             validate_only: upload.commit.validate_only,
             on_behalf_of: non_empty(upload.commit.on_behalf_of),
+            expected_digest: non_empty(upload.commit.expected_digest),
             ..WriteOptions::default()
         };
         let written = self.registry.write(&caller, command, options).await.map_err(to_status)?;
-        Ok(Response::new(v1::ImportVersionsResponse { revision: written.revision.0, ..written.value.into() }))
+        Ok(Response::new(v1::ImportVersionsResponse {
+            revision: written.revision.0,
+            effects: Some((&written.effects).into()),
+            ..written.value.into()
+        }))
     }
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
@@ -88,6 +94,7 @@ impl TransferService for Transfer {
                     prompts: export.next_page().await?.into_iter().map(Into::into).collect(),
                     revision: export.revision.0,
                     project_id: project.to_string(),
+                    withheld_count: export.withheld.try_into().unwrap_or(i32::MAX),
                 };
                 Ok(Some((page, (!export.is_done()).then_some(export))))
             });

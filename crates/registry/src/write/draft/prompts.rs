@@ -3,34 +3,38 @@
 use cuebook_core::content::PromptType;
 use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::prompt::{Prompt, Scope};
-use cuebook_core::reference::Target;
 use cuebook_core::text::quote;
 use cuebook_core::write::Precondition;
 use cuebook_core::{Error, ErrorKind, PromptName, Result, Tag, VersionNumber};
 use cuebook_store::log::Audience;
-use cuebook_store::versions::Pick;
-use uuid::Uuid;
+use cuebook_store::write::StoredPrompt;
 
-use super::Write;
+use super::Draft;
 use crate::resolving::no_prompt;
 
-impl Write {
+impl Draft<'_> {
+    /// The live prompt that a name means to the project: its own, or a shared one.
+    pub(crate) fn prompt_named(&self, name: &PromptName) -> Result<Option<Prompt>> {
+        let state = self.state(name)?;
+        let shared = state.sibling.as_ref().filter(|prompt| prompt.scope == Scope::Organization);
+        Ok(state.live().or(shared).cloned())
+    }
+
     /// The project's own live prompt of this name, which must meet the request's precondition.
-    pub(crate) async fn own_prompt(&self, name: &PromptName) -> Result<Prompt> {
-        let prompt =
-            self.tx.prompt_named(self.caller.tenant(), name).await?.ok_or_else(|| no_prompt(name))?;
+    pub(crate) fn own_prompt(&self, name: &PromptName) -> Result<Prompt> {
+        let prompt = self.prompt_named(name)?.ok_or_else(|| no_prompt(name))?;
         self.require_owner(&prompt)?;
-        check_precondition(name, Some(&prompt), &self.precondition)?;
+        check_precondition(name, Some(&prompt), self.precondition)?;
         Ok(prompt)
     }
 
     /// The project's own live prompt of this name, or None if the name is free for it to take.
-    pub(crate) async fn own_prompt_or_free(
+    pub(crate) fn own_prompt_or_free(
         &self,
         name: &PromptName,
         precondition: &Precondition,
     ) -> Result<Option<Prompt>> {
-        let prompt = self.tx.prompt_named(self.caller.tenant(), name).await?;
+        let prompt = self.prompt_named(name)?;
         if let Some(prompt) = &prompt {
             let means_to_edit =
                 precondition.etag.is_some() || precondition.expected_version.is_some_and(|n| n > 0);
@@ -43,7 +47,7 @@ impl Write {
 
     /// Holds a prompt, deleted or not, to the request's precondition.
     pub(crate) fn require_precondition(&self, prompt: &Prompt) -> Result<()> {
-        check_precondition(&prompt.name, Some(prompt), &self.precondition)
+        check_precondition(&prompt.name, Some(prompt), self.precondition)
     }
 
     fn require_owner(&self, prompt: &Prompt) -> Result<()> {
@@ -57,10 +61,10 @@ impl Write {
         Err(Error::denied("NOT_OWNER", message))
     }
 
-    /// A prompt that this write could create. It is not stored until [`Write::create_prompt`].
-    pub(crate) fn new_prompt(&self, name: PromptName, prompt_type: PromptType) -> Prompt {
+    /// A prompt that this write could create. It is not stored until [`Draft::create_prompt`].
+    pub(crate) fn new_prompt(&mut self, name: PromptName, prompt_type: PromptType) -> Prompt {
         Prompt {
-            id: Uuid::now_v7(),
+            id: self.new_id(),
             name,
             prompt_type,
             scope: Scope::Project,
@@ -75,24 +79,26 @@ impl Write {
     }
 
     /// Stores a new prompt under a free name. The same write must add a version, which makes the event.
-    pub(crate) async fn create_prompt(&mut self, prompt: &Prompt) -> Result<()> {
+    pub(crate) fn create_prompt(&mut self, prompt: &Prompt) -> Result<()> {
         if prompt.deleted_at.is_none() && prompt.scope == Scope::Organization {
-            self.refuse_shadowing(&prompt.name).await?;
+            self.refuse_shadowing(&prompt.name)?;
         }
-        self.tx.insert_prompt(self.project.organization_id, prompt).await
+        let stored = StoredPrompt { prompt: prompt.clone(), tags_updated_at: None, is_edited: false };
+        self.state_mut(&prompt.name)?.prompts.push(stored);
+        Ok(())
     }
 
-    pub(crate) async fn set_tags(&mut self, prompt: &mut Prompt, tags: Vec<Tag>) -> Result<()> {
+    pub(crate) fn set_tags(&mut self, prompt: &mut Prompt, tags: Vec<Tag>) -> Result<()> {
         if prompt.tags == tags {
             return Ok(());
         }
         prompt.tags = tags;
         self.record(prompt, None, EventType::Updated, Cause::Tags);
-        self.save(prompt).await
+        self.save(prompt)
     }
 
     /// Do this before a write's other steps, so that their events go to the new audience.
-    pub(crate) async fn set_scope(&mut self, prompt: &mut Prompt, scope: Scope) -> Result<()> {
+    pub(crate) fn set_scope(&mut self, prompt: &mut Prompt, scope: Scope) -> Result<()> {
         if prompt.scope == scope {
             return Ok(());
         }
@@ -100,24 +106,22 @@ impl Write {
         prompt.labels.iter().try_for_each(|(label, _)| self.require_label_access(label))?;
         self.record_for(Audience::Owner, prompt, EventType::Updated, Cause::Scope);
         if scope == Scope::Organization {
-            self.refuse_shadowing(&prompt.name).await?;
+            self.refuse_shadowing(&prompt.name)?;
             self.record_for(Audience::Siblings, prompt, EventType::Created, Cause::Scope);
-            for version in self.tx.pick_versions(self.project.id, &prompt.name, Pick::Live).await? {
+            for version in self.live_versions(&prompt.name) {
                 self.check_later(version.id);
             }
         } else {
             self.record_for(Audience::Siblings, prompt, EventType::Deleted, Cause::Scope);
-            for selector in self.tx.selectors_in_use(self.project.organization_id, &prompt.name).await? {
-                self.journal.rescoped.push((Target { name: prompt.name.clone(), selector }, true));
-            }
+            self.note_unshared(&prompt.name);
         }
         prompt.scope = scope;
-        self.save(prompt).await
+        self.save(prompt)
     }
 
     /// A shared name must mean one thing in every project.
-    pub(crate) async fn refuse_shadowing(&self, name: &PromptName) -> Result<()> {
-        if self.tx.sibling_has_name(self.caller.tenant(), name).await? {
+    pub(crate) fn refuse_shadowing(&self, name: &PromptName) -> Result<()> {
+        if self.state(name)?.sibling.is_some() {
             let message = format!(
                 "another project has a prompt {}, so this one can't be shared under that name",
                 quote(name)
@@ -127,20 +131,32 @@ impl Write {
         Ok(())
     }
 
-    /// Marks the prompt as changed by this write, unless it already is.
-    pub(crate) async fn touch(&self, prompt: &mut Prompt) -> Result<()> {
-        if prompt.etag == self.etag() { Ok(()) } else { self.save(prompt).await }
+    /// Keeps the prompt as it is given, and marks it as changed by this write unless it already is.
+    pub(crate) fn touch(&mut self, prompt: &mut Prompt) -> Result<()> {
+        if prompt.etag == self.etag() { self.keep(prompt) } else { self.save(prompt) }
     }
 
-    pub(super) async fn save(&self, prompt: &mut Prompt) -> Result<()> {
+    pub(super) fn save(&mut self, prompt: &mut Prompt) -> Result<()> {
         prompt.etag = self.etag();
         prompt.updated_at = self.time;
-        self.tx.update_prompt(prompt).await
+        self.keep(prompt)
+    }
+
+    /// Keeps the prompt exactly as it is given.
+    pub(crate) fn keep(&mut self, prompt: &Prompt) -> Result<()> {
+        let prompts = &mut self.state_mut(&prompt.name)?.prompts;
+        let stored = prompts.iter_mut().find(|stored| stored.prompt.id == prompt.id);
+        let stored = stored.ok_or_else(|| Error::internal("a prompt is not among those of its name"))?;
+        if stored.prompt.tags != prompt.tags {
+            stored.tags_updated_at = Some(prompt.updated_at);
+        }
+        stored.prompt.clone_from(prompt);
+        Ok(())
     }
 
     /// The revision's random token, so that an etag from before a restore matches nothing after it.
     fn etag(&self) -> String {
-        self.position.token.to_string()
+        self.seed.token.to_string()
     }
 }
 

@@ -1,43 +1,41 @@
 //! What a write has done so far: its events, and what they oblige it to check.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
 
-use cuebook_core::feed::{Cause, Event, EventType, Position};
+use cuebook_core::feed::{Cause, Event, EventType};
 use cuebook_core::prompt::{Prompt, Scope};
 use cuebook_core::reference::Target;
-use cuebook_core::write::Effects;
 use cuebook_core::{Label, PromptName};
-use cuebook_store::log::{Audience, Commit, Entry};
-use cuebook_store::versions::VersionKey;
+use cuebook_store::log::Audience;
+use cuebook_store::write::VersionKey;
 use indexmap::IndexSet;
 use uuid::Uuid;
 
-use super::Write;
+use super::Draft;
 
 #[derive(Default)]
 pub(super) struct Journal {
-    events: Vec<(Audience, Event)>,
+    pub(super) events: Vec<(Audience, Event)>,
     /// Where each version's latest event is, which takes all its changes of labels.
     by_version: HashMap<Uuid, usize>,
     /// Targets that no longer mean the version they did, and whether other projects could see them.
     pub(super) moved: IndexSet<(Target, bool)>,
-    /// Targets that mean the same version, but not to the same projects.
-    pub(super) rescoped: Vec<(Target, bool)>,
+    /// Names that the other projects can no longer see.
+    pub(super) unshared: HashSet<PromptName>,
     /// Versions that this write brought to life.
     pub(super) born: HashSet<Uuid>,
     /// Versions to check although nothing that they include has moved.
     pub(super) to_check: IndexSet<Uuid>,
 }
 
-pub(super) fn audience_of(scope: Scope) -> Audience {
+fn audience_of(scope: Scope) -> Audience {
     match scope {
         Scope::Project => Audience::Owner,
         Scope::Organization => Audience::Everyone,
     }
 }
 
-impl Write {
+impl Draft<'_> {
     /// Records an event for the projects that can see the prompt.
     pub(crate) fn record(
         &mut self,
@@ -89,7 +87,17 @@ impl Write {
     }
 
     pub(super) fn note_moved(&mut self, prompt: &Prompt, target: Target) {
+        if !self.loaded.all_moving.contains(&target.name) && !self.loaded.moving.contains(&target) {
+            self.lacks(|missing| _ = missing.moving.insert(target.clone()));
+        }
         self.journal.moved.insert((target, prompt.scope == Scope::Organization));
+    }
+
+    pub(super) fn note_unshared(&mut self, name: &PromptName) {
+        if !self.loaded.all_moving.contains(name) {
+            self.lacks(|missing| missing.dependents(name));
+        }
+        self.journal.unshared.insert(name.clone());
     }
 
     pub(super) fn event(
@@ -101,7 +109,7 @@ impl Write {
         cause: Cause,
     ) -> Event {
         Event {
-            revision: self.position.revision,
+            revision: self.seed.revision,
             event_type,
             cause,
             name: name.clone(),
@@ -120,35 +128,5 @@ impl Write {
 impl Journal {
     pub(super) fn push(&mut self, audience: Audience, event: Event) {
         self.events.push((audience, event));
-    }
-
-    pub(super) fn effects(&self, project: Uuid) -> Effects {
-        const SHOWN_BYTES: usize = 200 * 1024;
-        let seen = || {
-            self.events
-                .iter()
-                .filter(|(audience, event)| audience.includes(event, project))
-                .map(|(_, event)| event)
-        };
-        let mut bytes = 0;
-        let fits = |event: &&Event| {
-            bytes += event.size();
-            bytes <= SHOWN_BYTES
-        };
-        Effects {
-            events: seen().take_while(fits).cloned().collect(),
-            event_count: seen().count(),
-            other_project_count: self.events.iter().filter(|(_, event)| event.project_id != project).count(),
-        }
-    }
-
-    /// The revision that the events make, if there are any.
-    pub(super) fn take_commit(&mut self, previous: Position, position: Position) -> Option<Commit> {
-        let entries: Vec<_> = self
-            .events
-            .drain(..)
-            .map(|(audience, event)| Entry { audience, event: Arc::new(event) })
-            .collect();
-        (!entries.is_empty()).then_some(Commit { previous, position, entries })
     }
 }

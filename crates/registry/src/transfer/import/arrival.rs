@@ -11,11 +11,11 @@ use cuebook_core::text::some_of;
 use cuebook_core::transfer::{History, ImportReport, PromptRecord, VersionRecord};
 use cuebook_core::write::{check_author, check_commit_message};
 use cuebook_core::{Error, Label, Limits, PromptName, Result, Tag, VersionNumber};
-use cuebook_store::versions::{Pick, VersionKey};
+use cuebook_store::write::VersionKey;
 use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
-use crate::write::Write;
+use crate::write::Draft;
 
 pub(super) struct Arrival {
     /// As it is now, or as it is to be created.
@@ -31,8 +31,8 @@ pub(super) struct Arrival {
     pub(super) scope: Scope,
 }
 
-pub(super) struct Planner<'a> {
-    write: &'a Write,
+pub(super) struct Sorter<'a, 'b> {
+    draft: &'a mut Draft<'b>,
     /// Ids that a version or a new prompt has, or is to get.
     used_ids: HashSet<Uuid>,
     pub(super) report: ImportReport,
@@ -49,51 +49,46 @@ struct Sorted {
     any_differs: bool,
 }
 
-impl<'a> Planner<'a> {
-    pub(super) async fn new(write: &'a Write, histories: &[History]) -> Result<Self> {
-        let ids: Vec<Uuid> = histories.iter().flat_map(|h| &h.versions).filter_map(|v| v.id).collect();
-        let used_ids = write.tx.used_version_ids(&ids).await?;
-        Ok(Self { write, used_ids, report: ImportReport::default(), differing: HashSet::new() })
+impl<'a, 'b> Sorter<'a, 'b> {
+    pub(super) fn new(draft: &'a mut Draft<'b>) -> Self {
+        let used_ids = draft.facts.used_ids.clone();
+        Self { draft, used_ids, report: ImportReport::default(), differing: HashSet::new() }
     }
 
     /// Whether a name that has no live prompt had one, which someone here deleted.
-    async fn was_deleted_here(&self, name: &PromptName) -> Result<bool> {
-        let write = self.write;
-        let Some(version) = write.tx.pick_versions(write.project.id, name, Pick::LastDeleted).await?.pop()
-        else {
-            return Ok(false);
-        };
-        let prompt = write.prompt_of(&write.version(version.id).await?).await?;
-        write.tx.edited_outside_imports(write.project.organization_id, &prompt).await
+    fn was_deleted_here(&self, name: &PromptName) -> Result<bool> {
+        match self.draft.last_deleted(name).last() {
+            Some(version) => Ok(self.draft.prompt_of(name, version)?.is_edited),
+            None => Ok(false),
+        }
     }
 
     /// None if nothing of the prompt is to be written.
-    pub(super) async fn plan(
+    pub(super) fn arrival(
         &mut self,
         History { prompt: mut source, versions }: History,
     ) -> Result<Option<Arrival>> {
-        let write = self.write;
-        if source.tags.len() > write.limits.tags {
-            source.tags.truncate(write.limits.tags);
-            let message = format!("its tags past the limit of {} are dropped", write.limits.tags);
+        let (limits, project) = (self.draft.limits, self.draft.project.id);
+        if source.tags.len() > limits.tags {
+            source.tags.truncate(limits.tags);
+            let message = format!("its tags past the limit of {} are dropped", limits.tags);
             self.report.remark(source.name.as_str(), None, "LIMIT_EXCEEDED", &message);
         }
         let latest = versions.iter().rev().find(|version| version.is_live()).map(|version| version.number);
-        let Sorted { new, same, any_differs } = self.sort(&source.name, versions, latest).await?;
+        let Sorted { new, same, any_differs } = self.sort(&source.name, versions, latest)?;
         let live = match source.deleted_at {
-            None => write.tx.prompt_named(write.caller.tenant(), &source.name).await?,
+            None => self.draft.prompt_named(&source.name)?,
             Some(_) => None,
         };
-        let is_edited = match &live {
-            Some(live) => write.tx.edited_outside_imports(write.project.organization_id, live).await?,
-            None => false,
-        };
+        let here = self.draft.state(&source.name)?;
+        let is_edited =
+            live.as_ref().and_then(|live| here.prompt(live.id)).is_some_and(|stored| stored.is_edited);
         let holds_latest = |live: &Prompt| same.iter().any(|(key, _)| Some(key.number) == live.latest());
         let is_shadowing = source.scope == Some(Scope::Organization)
             && source.deleted_at.is_none()
-            && write.tx.sibling_has_name(write.caller.tenant(), &source.name).await?;
+            && here.sibling.is_some();
         let obstacle = match &live {
-            Some(live) if live.project_id != write.project.id => {
+            Some(live) if live.project_id != project => {
                 Some(("NAME_TAKEN", "another project shares a prompt of this name"))
             }
             None if is_shadowing => Some(("NAME_TAKEN", "it is shared, and another project has this name")),
@@ -107,10 +102,7 @@ impl<'a> Planner<'a> {
             {
                 Some(("HISTORY_DIVERGED", "the prompt of this name here has gone its own way"))
             }
-            None if source.deleted_at.is_none()
-                && !any_differs
-                && self.was_deleted_here(&source.name).await? =>
-            {
+            None if source.deleted_at.is_none() && !any_differs && self.was_deleted_here(&source.name)? => {
                 Some(("HISTORY_DIVERGED", "the prompt was deleted here; undelete it first"))
             }
             _ => None,
@@ -125,7 +117,7 @@ impl<'a> Planner<'a> {
         let (prompt, is_new) = match live {
             Some(live) => (live, false),
             None if new.is_empty() => return Ok(None),
-            None => self.home_for(&source, new.iter().any(VersionRecord::is_live)).await?,
+            None => self.home_for(&source, new.iter().any(VersionRecord::is_live))?,
         };
         let follows_source = is_new || (prompt.deleted_at.is_none() && source.deleted_at.is_none());
         let moves = same.into_iter().map(|(key, mut labels)| {
@@ -150,29 +142,24 @@ impl<'a> Planner<'a> {
         Ok(Some(plan))
     }
 
-    async fn sort(
+    fn sort(
         &mut self,
         name: &PromptName,
         versions: Vec<VersionRecord>,
         latest: Option<VersionNumber>,
     ) -> Result<Sorted> {
-        let (tx, project) = (&self.write.tx, self.write.project.id);
-        let last_number = tx.last_number(project, name).await?;
         let mut sorted = Sorted::default();
         for mut version in versions {
             let number = version.number;
-            let here = if number.get() > last_number {
-                None
-            } else {
-                tx.version_numbered(project, name, number).await?
-            };
+            let here =
+                self.draft.numbered(name, number)?.map(|here| self.draft.text(here.key.id)).transpose()?;
             let Some(here) = here else {
                 if version.purged_at.is_some() {
                     version.definition =
                         Definition::new(Content::empty(version.definition.content.prompt_type()));
                     version.commit_message = None;
                 }
-                match check(&version, &self.write.limits) {
+                match check(&version, self.draft.limits) {
                     Ok(()) => sorted.new.push(version),
                     Err(error) => self.leave_out(name, &version, latest, error.reason(), error.message()),
                 }
@@ -194,7 +181,7 @@ impl<'a> Planner<'a> {
             self.report.present += 1;
             let (reason, message) = match (version.is_live(), here.deleted_at.is_none()) {
                 (true, true) => {
-                    sorted.same.push(((&here).into(), version.labels));
+                    sorted.same.push((here.into(), version.labels));
                     continue;
                 }
                 (true, false) => {
@@ -232,21 +219,15 @@ impl<'a> Planner<'a> {
     }
 
     /// The prompt for versions that don't join the name's live one, and whether it is a new one.
-    async fn home_for(&mut self, source: &PromptRecord, needs_life: bool) -> Result<(Prompt, bool)> {
-        let project = self.write.project.id;
-        // Where the source's id is taken, the next is one that a later run will think of too.
-        let ids: Vec<Uuid> = source.id.into_iter().flat_map(|id| [id, derived_id(project, id)]).collect();
-        let mut holders = self.write.tx.prompts(&ids).await?;
-        let is_same = |prompt: &Prompt| {
-            (prompt.project_id, &prompt.name, prompt.prompt_type)
-                == (project, &source.name, source.prompt_type)
-        };
-        if !needs_life && let Some(index) = holders.iter().position(is_same) {
-            return Ok((holders.swap_remove(index), false));
+    fn home_for(&mut self, source: &PromptRecord, needs_life: bool) -> Result<(Prompt, bool)> {
+        let ids = prompt_ids(self.draft.project.id, source);
+        let here = self.draft.state(&source.name)?;
+        let mut holders = ids.iter().filter_map(|&id| here.prompt(id)).map(|stored| &stored.prompt);
+        if !needs_life && let Some(prompt) = holders.find(|prompt| prompt.prompt_type == source.prompt_type) {
+            return Ok((prompt.clone(), false));
         }
-        let free =
-            ids.into_iter().find(|id| holders.iter().all(|p| p.id != *id) && self.used_ids.insert(*id));
-        let blank = self.write.new_prompt(source.name.clone(), source.prompt_type);
+        let free = ids.into_iter().find(|id| self.used_ids.insert(*id));
+        let blank = self.draft.new_prompt(source.name.clone(), source.prompt_type);
         let prompt = Prompt {
             id: free.unwrap_or(blank.id),
             scope: source.scope.unwrap_or_default(),
@@ -260,9 +241,9 @@ impl<'a> Planner<'a> {
     }
 
     fn version_of(&mut self, prompt: &Prompt, record: VersionRecord) -> PromptVersion {
-        let key_name = record.author.unwrap_or_else(|| self.write.author.key_name.clone());
+        let key_name = record.author.unwrap_or_else(|| self.draft.author.key_name.clone());
         PromptVersion {
-            id: record.id.filter(|id| self.used_ids.insert(*id)).unwrap_or_else(Uuid::now_v7),
+            id: record.id.filter(|id| self.used_ids.insert(*id)).unwrap_or_else(|| self.draft.new_id()),
             prompt_id: prompt.id,
             project_id: prompt.project_id,
             name: prompt.name.clone(),
@@ -310,6 +291,11 @@ fn check(version: &VersionRecord, limits: &Limits) -> Result<(), Error> {
     check_author("on_behalf_of", version.on_behalf_of.as_deref())?;
     check_commit_message(version.commit_message.as_deref())?;
     version.definition.validate(limits)
+}
+
+/// The ids that a prompt may get. Where the source's is taken, the next is one that a later run will think of too.
+pub(super) fn prompt_ids(project: Uuid, source: &PromptRecord) -> Vec<Uuid> {
+    source.id.into_iter().flat_map(|id| [id, derived_id(project, id)]).collect()
 }
 
 fn derived_id(project: Uuid, source: Uuid) -> Uuid {

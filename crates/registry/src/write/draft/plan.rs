@@ -1,0 +1,58 @@
+//! The whole outcome of a write, before it has a place in the log.
+
+use std::sync::Arc;
+
+use cuebook_core::feed::{Event, Position, Token};
+use cuebook_core::write::{Effects, Written};
+use cuebook_store::log::{Audience, Commit, Entry};
+use cuebook_store::write::{Context, Rows};
+use uuid::Uuid;
+
+pub(in crate::write) struct Plan<T> {
+    pub(in crate::write) value: T,
+    pub(in crate::write) rows: Rows,
+    pub(super) events: Vec<(Audience, Event)>,
+    pub(super) token: Token,
+    /// Only a dry run's is kept.
+    pub(super) digest: Option<String>,
+}
+
+impl<T> Plan<T> {
+    /// What the writer's project may know of it.
+    pub(in crate::write) fn effects(&self, project: Uuid) -> Effects {
+        const SHOWN_BYTES: usize = 200 * 1024;
+        let seen = || {
+            self.events
+                .iter()
+                .filter(|(audience, event)| audience.includes(event, project))
+                .map(|(_, event)| event)
+        };
+        let mut bytes = 0;
+        let fits = |event: &&Event| {
+            bytes += event.size();
+            bytes <= SHOWN_BYTES
+        };
+        Effects {
+            events: seen().take_while(fits).cloned().collect(),
+            event_count: seen().count(),
+            other_project_count: self.events.iter().filter(|(_, event)| event.project_id != project).count(),
+            digest: self.digest.clone(),
+        }
+    }
+
+    /// Makes it the revision after the head that was found under the lock. With no events, it makes none.
+    pub(in crate::write) fn into_revision(mut self, locked: &Context) -> (Written<T>, Rows, Option<Commit>) {
+        let position = Position { revision: locked.head.revision.next(), token: self.token };
+        for (_, event) in &mut self.events {
+            event.revision = position.revision;
+            event.time = locked.time;
+        }
+        let effects = self.effects(locked.project.id);
+        let entries = Vec::from_iter(
+            self.events.into_iter().map(|(audience, event)| Entry { audience, event: Arc::new(event) }),
+        );
+        let commit = (!entries.is_empty()).then_some(Commit { previous: locked.head, position, entries });
+        let revision = commit.as_ref().map_or(locked.head, |commit| commit.position).revision;
+        (Written { value: self.value, revision, effects }, self.rows, commit)
+    }
+}

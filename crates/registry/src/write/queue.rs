@@ -1,0 +1,81 @@
+//! Where writes wait for their turn, and the connections that they use.
+//!
+//! They wait here and not in Postgres, so a thousand queued writes hold one connection between them. That one is
+//! from a pool that reads don't use, since it may wait a long time for another replica's lock.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use cuebook_core::{Error, Result};
+use cuebook_store::write::Writer;
+use cuebook_store::{Store, Transaction};
+use parking_lot::Mutex;
+use tokio::sync::{OwnedMutexGuard, OwnedSemaphorePermit, Semaphore};
+use uuid::Uuid;
+
+use crate::{Caller, Registry, Settings};
+
+const BULK_WRITES_AT_ONCE: usize = 2;
+
+/// An organization's writes take turns only with those of the same lane.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Lane {
+    Small,
+    Bulk,
+    BulkDryRun,
+}
+
+pub(crate) struct Writing {
+    pub(super) small: Store,
+    /// Two connections for each bulk write: one that has its rows, and one to see the database without them.
+    pub(super) bulk: Store,
+    /// How long a write waits for its turn.
+    pub(super) patience: Duration,
+    bulk_writes: Arc<Semaphore>,
+    lanes: Mutex<HashMap<(Uuid, Lane), Arc<tokio::sync::Mutex<()>>>>,
+}
+
+/// The next write of the lane goes ahead when this is dropped.
+pub(super) struct Turn {
+    _lane: OwnedMutexGuard<()>,
+    _bulk: Option<OwnedSemaphorePermit>,
+}
+
+impl Writing {
+    pub(crate) fn new(settings: &Settings) -> Self {
+        let pool = |size| Store::connect(settings.database.clone(), size, settings.statement_timeout);
+        Self {
+            small: pool((settings.pool_size / 2).max(2)),
+            bulk: pool(2 * BULK_WRITES_AT_ONCE),
+            patience: settings.statement_timeout,
+            bulk_writes: Arc::new(Semaphore::new(BULK_WRITES_AT_ONCE)),
+            lanes: Mutex::default(),
+        }
+    }
+
+    /// Waits behind this replica's earlier writes, but not for ever.
+    pub(super) async fn turn(&self, caller: &Caller, lane: Lane) -> Result<Turn> {
+        let queue = self.lanes.lock().entry((caller.tenant().organization, lane)).or_default().clone();
+        let turn = async {
+            let in_lane = queue.lock_owned().await;
+            let bulk =
+                if lane == Lane::Bulk { self.bulk_writes.clone().acquire_owned().await.ok() } else { None };
+            Turn { _lane: in_lane, _bulk: bulk }
+        };
+        tokio::time::timeout(self.patience, turn).await.map_err(|_| busy())
+    }
+}
+
+pub(super) fn busy() -> Error {
+    Error::unavailable("WRITES_BUSY", "too many writes are waiting; try again")
+}
+
+impl Registry {
+    /// Starts a transaction that no write to the organization's prompts commits beside.
+    pub(crate) async fn lock_organization(&self, caller: &Caller) -> Result<Transaction> {
+        let _turn = self.0.writing.turn(caller, Lane::Small).await?;
+        let writer = Writer { tenant: caller.tenant(), key: caller.key().id, request_id: None };
+        self.0.writing.small.lock_alone(&writer).await
+    }
+}

@@ -1,0 +1,100 @@
+//! What a write asks to have loaded.
+
+use std::collections::{BTreeSet, HashSet};
+
+use cuebook_core::content::Content;
+use cuebook_core::include::Includes;
+use cuebook_core::reference::Target;
+use cuebook_core::{Label, PromptName, VersionNumber};
+use uuid::Uuid;
+
+use crate::Tenant;
+
+/// Who is writing.
+#[derive(Debug, Clone)]
+pub struct Writer {
+    pub tenant: Tenant,
+    pub key: Uuid,
+    /// The request id to look up, if the write has one.
+    pub request_id: Option<String>,
+}
+
+/// Every version that this leads to is loaded without its text, together with all that it includes.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Wants {
+    /// The names that the write may change: their prompts, their labelled versions and their two highest live ones.
+    pub names: BTreeSet<PromptName>,
+    /// Those of `names` whose every version is wanted, deleted or not.
+    pub histories: HashSet<PromptName>,
+    /// Versions of `names`, with their texts.
+    pub numbers: HashSet<(PromptName, VersionNumber)>,
+    /// Those of `names` whose latest version is wanted with its text.
+    pub latest_texts: HashSet<PromptName>,
+    /// The texts of other versions.
+    pub texts: HashSet<Uuid>,
+    /// Targets whose meaning may change, for the versions that reach them at any depth.
+    pub moving: HashSet<Target>,
+    /// Names that are `moving` under every label and number.
+    pub all_moving: HashSet<PromptName>,
+    /// What new versions include, as the writer's project sees it.
+    pub includes: HashSet<Target>,
+    /// The same, as other projects see it.
+    pub foreign_includes: HashSet<(Uuid, Target)>,
+    /// The project's versions that these labels serve, through an experiment too.
+    pub served_by: Vec<Label>,
+    pub experiment: Option<Uuid>,
+    /// Ids that an import would like to give, to find whether a version or a prompt has them.
+    pub ids: Vec<Uuid>,
+    /// Whether to find which prompts of `names` anything but an import has changed.
+    pub provenance: bool,
+}
+
+impl Wants {
+    pub fn name(&mut self, name: &PromptName) {
+        self.names.insert(name.clone());
+    }
+
+    pub fn version(&mut self, name: &PromptName, number: VersionNumber) {
+        self.name(name);
+        self.numbers.insert((name.clone(), number));
+    }
+
+    pub fn latest_text(&mut self, name: &PromptName) {
+        self.name(name);
+        self.latest_texts.insert(name.clone());
+    }
+
+    pub fn history(&mut self, name: &PromptName) {
+        self.name(name);
+        self.histories.insert(name.clone());
+    }
+
+    /// For a write that may move these labels.
+    pub fn labels<'a>(&mut self, name: &PromptName, labels: impl IntoIterator<Item = &'a Label>) {
+        self.name(name);
+        self.moving.extend(labels.into_iter().map(|label| Target::label(name.clone(), label.clone())));
+    }
+
+    /// For a write that may delete versions of a name, or take it from other projects.
+    pub fn dependents(&mut self, name: &PromptName) {
+        self.name(name);
+        self.all_moving.insert(name.clone());
+    }
+
+    /// For a write that may add a version, which takes `latest`.
+    pub fn new_version(&mut self, name: &PromptName, content: &Content) {
+        self.labels(name, [&Label::latest()]);
+        self.includes.extend(Includes::of(content).targets.into_keys());
+    }
+
+    /// Adds what a plan found to be missing. The other fields are known before any planning.
+    pub fn extend(&mut self, more: Self) {
+        self.names.extend(more.names);
+        self.histories.extend(more.histories);
+        self.numbers.extend(more.numbers);
+        self.texts.extend(more.texts);
+        self.moving.extend(more.moving);
+        self.all_moving.extend(more.all_moving);
+        self.includes.extend(more.includes);
+    }
+}
