@@ -26,6 +26,16 @@ impl Metrics {
             "Snapshots that were damaged or could not be written",
             snapshot.failures.clone(),
         );
+        registry.register(
+            "cuebook_sidecar_snapshot_failing",
+            "1 from a failed write until a snapshot is written",
+            snapshot.failing.clone(),
+        );
+        registry.register(
+            "cuebook_sidecar_snapshot_written_bytes",
+            "The sizes of the snapshots written",
+            snapshot.written_bytes.clone(),
+        );
         registry.register_collector(Box::new(HealthGauges { cache, started: Instant::now() }));
         let tier = registry.sub_registry_with_label(("tier".into(), "sidecar".into()));
         tier.register("prompt_cache_hit", "Reads that a cache answered", metrics.hits.clone());

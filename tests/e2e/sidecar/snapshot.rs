@@ -2,9 +2,11 @@
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
+use std::time::{Duration, Instant};
 
 use cuebook_proto::v1;
-use cuebook_tests::{Proxy, Server, Sidecar, eventually};
+use cuebook_tests::{Proxy, Server, Sidecar, eventually, run};
 use tonic::Code;
 
 use crate::client::revoke;
@@ -175,4 +177,108 @@ async fn with_a_revoked_key_it_stops_serving_also_after_a_restart_in_an_outage()
     sidecar.restart().await;
     assert_eq!(sidecar.api().resolve("p").await.unwrap_err().code(), Code::Unauthenticated);
     assert!(!sidecar.is_ready().await);
+}
+
+/// A sidecar behind a proxy, with one prompt for each way of being withdrawn, and one that stays.
+async fn with_prompts_to_withdraw(server: &Server) -> (Proxy, Sidecar) {
+    let api = server.api();
+    for name in ["deleted", "unlabelled", "part", "kept"] {
+        api.create(name, &format!("{name} text"), &["production"]).await;
+    }
+    api.create("whole", "[@@@langfusePrompt:name=part|label=production@@@]", &["production"]).await;
+    let proxy = Proxy::to(server.address()).await;
+    let sidecar = Sidecar::start(&api.at(&proxy.url())).await;
+    (proxy, sidecar)
+}
+
+async fn restart_in_an_outage(proxy: &Proxy, sidecar: &mut Sidecar) {
+    sidecar.kill();
+    proxy.refuse();
+    sidecar.restart().await;
+}
+
+#[tokio::test]
+async fn killed_before_the_next_snapshot_it_brings_back_nothing_that_was_withdrawn() {
+    let server = Server::start().await;
+    let api = server.api();
+    let (proxy, mut sidecar) = with_prompts_to_withdraw(&server).await;
+    // Opening a pipe that nobody reads never returns, so no snapshot is written from here on.
+    let draft = sidecar.data_dir().join("snapshot.new");
+    run(Command::new("mkfifo").arg(draft)).await.success();
+
+    api.create("kept", "moved on", &["production"]).await;
+    api.create("part", "clean", &["production"]).await;
+    api.cli().ok(&["delete", "part@1"]).await;
+    api.cli().ok(&["label", "unlabelled@1", "--remove", "production"]).await;
+    api.cli().ok(&["delete", "deleted@1", "--force"]).await;
+    let notes = sidecar.data_dir().join("snapshot.withdrawn");
+    eventually("the last delete is noted", async || {
+        fs::read(&notes).is_ok_and(|bytes| String::from_utf8_lossy(&bytes).contains("deleted"))
+    })
+    .await;
+
+    restart_in_an_outage(&proxy, &mut sidecar).await;
+    for gone in ["deleted", "deleted@latest", "unlabelled", "part", "whole"] {
+        assert_eq!(sidecar.api().resolve(gone).await.unwrap_err().code(), Code::Unavailable, "{gone}");
+    }
+    assert_eq!(sidecar.api().text("kept").await, "kept text");
+    assert_eq!(sidecar.api().text("unlabelled@latest").await, "unlabelled text");
+    assert!(!on_disk(&sidecar, "deleted text") && !on_disk(&sidecar, "part text") && !notes.exists());
+}
+
+#[tokio::test]
+async fn a_snapshot_that_cannot_be_replaced_is_reported_and_removed_once_it_holds_what_was_deleted() {
+    let server = Server::start().await;
+    let api = server.api();
+    let (proxy, mut sidecar) = with_prompts_to_withdraw(&server).await;
+    let draft = sidecar.data_dir().join("snapshot.new");
+    fs::create_dir(&draft).unwrap();
+    let failing = async |sidecar: &Sidecar| sidecar.metric("cuebook_sidecar_snapshot_failing").await == 1.0;
+
+    api.create("kept", "moved on", &["production"]).await;
+    eventually("the metric says so", async || failing(&sidecar).await).await;
+    eventually("the log says so", async || sidecar.logs().contains("could not write the snapshot")).await;
+    assert!(on_disk(&sidecar, "kept text"), "an old snapshot is better than none");
+    api.cli().ok(&["delete", "deleted@1", "--force"]).await;
+    eventually("the text is off the disk", async || !on_disk(&sidecar, "deleted text")).await;
+
+    fs::remove_dir(&draft).unwrap();
+    eventually("it has recovered", async || !failing(&sidecar).await).await;
+    restart_in_an_outage(&proxy, &mut sidecar).await;
+    assert_eq!(sidecar.api().text("kept").await, "moved on");
+    assert_eq!(sidecar.api().resolve("deleted").await.unwrap_err().code(), Code::Unavailable);
+}
+
+#[tokio::test]
+async fn with_no_room_even_to_note_a_delete_the_snapshot_is_removed() {
+    let server = Server::start().await;
+    let (_proxy, sidecar) = with_prompts_to_withdraw(&server).await;
+    run(Command::new("mkfifo").arg(sidecar.data_dir().join("snapshot.new"))).await.success();
+    fs::create_dir(sidecar.data_dir().join("snapshot.withdrawn")).unwrap();
+    server.api().cli().ok(&["delete", "deleted@1", "--force"]).await;
+    eventually("the snapshot is gone", async || !sidecar.snapshot().exists()).await;
+}
+
+#[tokio::test]
+async fn a_large_snapshot_is_not_rewritten_for_each_move_in_a_burst() {
+    const SIZE: usize = 12 << 20;
+    let server = Server::start().await;
+    let api = server.api();
+    for i in 0..12 {
+        api.create(&format!("large{i}"), &"x".repeat(SIZE / 12), &[]).await;
+    }
+    let sidecar = Sidecar::start(&api).await;
+    let written = async || sidecar.metric("cuebook_sidecar_snapshot_written_bytes_total").await;
+    let started = Instant::now();
+    let before = written().await;
+    let mut moves = 0;
+    eventually("two more snapshots are written", async || {
+        moves += 1;
+        api.create("p", &format!("move {moves}"), &["production"]).await;
+        written().await - before >= 2.0 * SIZE as f64
+    })
+    .await;
+    // At 4 MiB a second, three seconds lie between the two. A slow machine only adds to that.
+    assert!(started.elapsed() >= Duration::from_secs(3));
+    until_saved(&sidecar, &format!("move {moves}")).await;
 }

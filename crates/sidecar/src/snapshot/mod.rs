@@ -1,105 +1,146 @@
-//! Keeps the cache on disk: one file with the prompts and their cursor, replaced whole.
+//! Keeps the cache on disk: one file with the prompts and their cursor, replaced whole. This decides when.
 
+mod disk;
 mod format;
 #[cfg(test)]
 mod tests;
+mod withdrawal;
 
-use std::fs::{self, DirBuilder, File, TryLockError};
-use std::io::{self, BufWriter};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::io;
+use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use cuebook_client::engine::{Cache, FeedState, Image};
-use cuebook_core::{Error, Result};
+use cuebook_client::engine::{Cache, FeedState, Health, Image, Watcher};
+use cuebook_core::Result;
+use cuebook_core::feed::{Position, WatchOptions};
 use prometheus_client::metrics::counter::Counter;
-use tokio::sync::Mutex;
-use tokio::time::{sleep, timeout};
+use prometheus_client::metrics::gauge::Gauge;
+use tokio::sync::{Mutex, Notify};
+use tokio::task::spawn_blocking;
+use tokio::time::{Instant, sleep, timeout_at};
 
+use self::disk::Disk;
 pub(crate) use self::format::Owner;
 use self::format::Unusable;
+use self::withdrawal::Withdrawal;
 
-const FILE: &str = "snapshot";
-const DRAFT: &str = "snapshot.new";
 /// How long a change waits for its refresh and for other changes, to be written with them.
 const LINGER: Duration = Duration::from_millis(200);
 const RETRY: Duration = Duration::from_secs(2);
+/// The pause after a snapshot keeps the writing to this rate, however often prompts change.
+const BYTES_PER_SECOND: f64 = 4.0 * 1024.0 * 1024.0;
+/// An edition that no cache has, for a disk that must be written whatever the cache holds.
+const OUTDATED: u64 = u64::MAX;
 
 /// The snapshot in a folder that this process has to itself.
 pub(crate) struct SnapshotFile {
-    dir: PathBuf,
-    owner: Owner,
+    disk: Disk,
+    /// The cursor of the snapshot that the sidecar started from.
+    restored_at: OnceLock<Position>,
     /// The edition of the cache that is on disk.
     saved_edition: AtomicU64,
-    /// Held from copying the cache until that copy is on disk. Otherwise two saves would write into one draft, or
-    /// the one with the older copy could finish last and put back text that has been purged.
-    save_lock: Arc<Mutex<()>>,
+    /// When the pause after the last save ends. Held from copying the cache until that copy is on disk. Otherwise
+    /// two saves would write into one draft, or the one with the older copy could finish last and put back text
+    /// that has been purged.
+    save_lock: Arc<Mutex<Instant>>,
+    withdrawn: Notify,
     pub(crate) failures: Counter,
-    /// Keeps other sidecars out of the folder until it is closed.
-    _folder_lock: File,
+    pub(crate) failing: Gauge,
+    pub(crate) written_bytes: Counter,
 }
 
 impl SnapshotFile {
     /// Makes the folder if need be, and claims it.
     pub(crate) fn open(dir: &Path, owner: Owner) -> Result<Self> {
-        let unusable = |cause: &dyn std::fmt::Display| {
-            Error::invalid("data_dir", format!("can't use {}: {cause}", dir.display()))
-        };
-        DirBuilder::new().recursive(true).mode(0o700).create(dir).map_err(|error| unusable(&error))?;
-        let lock = File::create(dir.join("snapshot.lock")).map_err(|error| unusable(&error))?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => {
-                unusable(&"another sidecar is using it; give each its own --data-dir")
-            }
-            TryLockError::Error(error) => unusable(&error),
-        })?;
-        // A crash may have left a draft. Only the next save would replace it, so until then it could hold text
-        // that has been purged.
-        let _ = fs::remove_file(dir.join(DRAFT));
+        let disk = Disk::open(dir, owner)?;
         Ok(Self {
-            dir: dir.to_owned(),
-            owner,
-            saved_edition: AtomicU64::new(0),
-            save_lock: Arc::default(),
+            restored_at: OnceLock::new(),
+            saved_edition: AtomicU64::new(if disk.noted() > 0 { OUTDATED } else { 0 }),
+            save_lock: Arc::new(Mutex::new(Instant::now())),
+            withdrawn: Notify::new(),
             failures: Counter::default(),
-            _folder_lock: lock,
+            failing: Gauge::default(),
+            written_bytes: Counter::default(),
+            disk,
         })
     }
 
     /// What is on disk, or nothing if that can't be trusted. The next save replaces it.
     pub(crate) fn load(&self) -> Image {
-        let path = self.dir.join(FILE);
-        let read = match fs::read(&path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Image::default(),
-            Err(error) => Err(Unusable::Damaged(error.to_string())),
-            Ok(bytes) => format::read(&bytes, &self.owner),
-        };
-        let path = path.display();
-        match &read {
-            Ok(image) => tracing::info!(%path, entries = image.prompts.len(), "opened the snapshot"),
+        let dir = self.disk.dir.display();
+        match self.disk.read() {
+            Ok(Some(image)) => {
+                tracing::info!(%dir, entries = image.prompts.len(), "opened the snapshot");
+                if let Some(cursor) = image.cursor {
+                    let _ = self.restored_at.set(cursor);
+                }
+                return image;
+            }
+            Ok(None) => {}
             Err(Unusable::Foreign(whose)) => {
-                tracing::warn!(%path, "the snapshot is for {whose}; rebuilding it")
+                tracing::warn!(%dir, "the snapshot is for {whose}; rebuilding it")
             }
             Err(Unusable::Damaged(cause)) => {
                 self.failures.inc();
-                tracing::error!(%path, cause, "the snapshot is damaged; rebuilding it");
+                tracing::error!(%dir, cause, "the snapshot is damaged; rebuilding it");
             }
         }
-        read.unwrap_or_default()
+        Image::default()
     }
 
-    /// Saves the cache soon after each change, for as long as it is polled.
+    /// Keeps the disk up with the cache, for as long as it is polled.
     pub(crate) async fn save_on_change(self: Arc<Self>, cache: Arc<Cache>) {
+        tokio::join!(self.note_withdrawals(&cache), self.save_between_pauses(&cache));
+    }
+
+    async fn note_withdrawals(self: &Arc<Self>, cache: &Arc<Cache>) {
+        let from = self.restored_at.get();
+        let options = WatchOptions {
+            after: from.map(|cursor| cursor.revision),
+            token: from.map(|cursor| cursor.token),
+            ..WatchOptions::default()
+        };
+        let mut watcher = Watcher::new(cache.clone(), options);
         loop {
-            cache.until_edited(self.saved_edition.load(Ordering::Relaxed)).await;
-            // Stop lingering when the registry refuses the key. The old snapshot still has the prompts, so a sidecar
-            // that was killed during the wait and restarted in an outage would serve them to a revoked key.
-            let _ =
-                timeout(LINGER, cache.until_health(|health| matches!(health.feed, FeedState::Refused(_))))
-                    .await;
-            if !self.save(&cache).await {
+            match watcher.next().await {
+                Ok(messages) => self.note(Withdrawal::all_in(&messages)).await,
+                // The key is refused, or events went by that the registry is not there to repeat.
+                Err(_) => {
+                    // A cache that is closing fails in the same way. This task is dropped before the wait ends.
+                    if !is_refused(&cache.health()) {
+                        sleep(RETRY).await;
+                    }
+                    watcher = Watcher::new(cache.clone(), WatchOptions::default());
+                    self.note(vec![Withdrawal::everything()]).await;
+                    cache.until_health(|health| !is_refused(health)).await;
+                }
+            }
+        }
+    }
+
+    async fn note(self: &Arc<Self>, withdrawals: Vec<Withdrawal>) {
+        if withdrawals.is_empty() {
+            return;
+        }
+        let snapshot = self.clone();
+        if let Ok(Err(error)) = spawn_blocking(move || snapshot.disk.note(&withdrawals)).await {
+            self.report(&error);
+        }
+        self.withdrawn.notify_one();
+    }
+
+    async fn save_between_pauses(self: &Arc<Self>, cache: &Cache) {
+        loop {
+            tokio::select! {
+                () = cache.until_edited(self.saved_edition.load(Ordering::Relaxed)) => {}
+                () = self.withdrawn.notified() => {}
+            }
+            let due = (*self.save_lock.lock().await).max(Instant::now() + LINGER);
+            // A refused key's prompts leave the disk without a pause: the snapshot that says so is tiny.
+            let _ = timeout_at(due, cache.until_health(is_refused)).await;
+            while !self.save(cache).await {
                 sleep(RETRY).await;
             }
         }
@@ -107,42 +148,38 @@ impl SnapshotFile {
 
     /// Writes the cache if it has changed. Returns whether the disk has it now.
     pub(crate) async fn save(self: &Arc<Self>, cache: &Cache) -> bool {
-        let save_guard = self.save_lock.clone().lock_owned().await;
+        let mut pause_end = self.save_lock.clone().lock_owned().await;
+        // The count is read first. The cache drops a prompt before its withdrawal is noted, so the copy reflects
+        // every note that is counted. The other way round, a note could be cleared that the copy still needs.
+        let noted = self.disk.noted();
         let (image, edition) = cache.image();
-        if edition == self.saved_edition.load(Ordering::Relaxed) {
-            return true;
-        }
         let snapshot = self.clone();
         // The lock moves into the blocking task, which carries on even if this future is dropped, as at shutdown.
         // If the future held it, the last save could start while this one was still writing the same draft.
-        let writing = tokio::task::spawn_blocking(move || {
-            let _save_guard = save_guard;
-            let written = snapshot.write(&image);
-            match &written {
-                Ok(()) => snapshot.saved_edition.store(edition, Ordering::Relaxed),
-                Err(error) => {
-                    snapshot.failures.inc();
-                    tracing::error!(dir = %snapshot.dir.display(), %error, "could not write the snapshot");
-                    let _ = fs::remove_file(snapshot.dir.join(DRAFT));
-                }
+        let writing = spawn_blocking(move || {
+            if edition != snapshot.saved_edition.load(Ordering::Relaxed) || snapshot.disk.lost_a_note() {
+                let size = snapshot.disk.write(&image, noted).inspect_err(|error| {
+                    snapshot.saved_edition.store(OUTDATED, Ordering::Relaxed);
+                    snapshot.report(error);
+                })?;
+                *pause_end = Instant::now() + Duration::from_secs_f64(size as f64 / BYTES_PER_SECOND);
+                snapshot.saved_edition.store(edition, Ordering::Relaxed);
+                snapshot.written_bytes.inc_by(size);
+                snapshot.failing.set(0);
             }
-            written.is_ok()
+            snapshot.disk.clear_notes(noted);
+            io::Result::Ok(())
         });
-        writing.await.unwrap_or(false)
+        matches!(writing.await, Ok(Ok(())))
     }
 
-    fn write(&self, image: &Image) -> io::Result<()> {
-        let (path, draft) = (self.dir.join(FILE), self.dir.join(DRAFT));
-        if image.refusal.is_some() {
-            // A refused key's prompts must leave the disk. On a full disk the write below fails, and would leave
-            // the old snapshot in place; removing it needs no space.
-            let _ = fs::remove_file(&path);
-        }
-        let file = File::options().write(true).create(true).truncate(true).mode(0o600).open(&draft)?;
-        let mut file = BufWriter::with_capacity(64 << 10, file);
-        format::write(&mut file, image, &self.owner)?;
-        file.into_inner()?.sync_all()?;
-        fs::rename(draft, path)?;
-        File::open(&self.dir)?.sync_all()
+    fn report(&self, error: &io::Error) {
+        self.failures.inc();
+        self.failing.set(1);
+        tracing::error!(dir = %self.disk.dir.display(), %error, "could not write the snapshot");
     }
+}
+
+fn is_refused(health: &Health) -> bool {
+    matches!(health.feed, FeedState::Refused(_))
 }
