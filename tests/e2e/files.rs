@@ -1,5 +1,7 @@
 //! `cuebook pull` and `cuebook push`.
 
+mod faults;
+
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::PathBuf;

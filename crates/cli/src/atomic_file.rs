@@ -7,9 +7,14 @@ use anyhow::{Context, Result};
 
 /// Replaces a file in one step, so that a crash or a full disk leaves the old one whole.
 pub(crate) fn write_atomically(path: &Path, text: &str) -> Result<()> {
+    put_in_place(write_beside(path, text)?, path)
+}
+
+/// `text` in a hidden file that can be renamed to `path`.
+pub(crate) fn write_beside(path: &Path, text: &str) -> Result<tempfile::NamedTempFile> {
     let mut file = temporary_beside(path)?;
     file.write_all(text.as_bytes()).with_context(|| format!("can't write {}", path.display()))?;
-    put_in_place(file, path)
+    Ok(file)
 }
 
 /// A hidden file that can be renamed to `path`.

@@ -45,12 +45,19 @@ impl Encoding {
 
     /// As [`Encoding::read`], with the line ends that the file has.
     pub(crate) fn read_verbatim(self, path: &Path, max_bytes: usize) -> Result<String> {
-        // A character has at most four bytes in any encoding, and may shrink to one.
-        let most_stored = max_bytes.saturating_mul(4).saturating_add(4);
         let too_large = || invalid(path, format!("is larger than the limit of {max_bytes} bytes"));
+        let mut source = source(path)?;
         let mut bytes = Vec::new();
-        let read = source(path)?.take(most_stored as u64 + 1).read_to_end(&mut bytes);
-        read.map_err(|error| unreadable(path, &error))?;
+        let mut read_up_to = |total: usize, bytes: &mut Vec<u8>| {
+            let mut rest = source.by_ref().take(total.saturating_sub(bytes.len()) as u64);
+            rest.read_to_end(bytes).map_err(|error| unreadable(path, &error))
+        };
+        read_up_to(1024, &mut bytes)?;
+        // UTF-8 and windows-1252 never shrink as they are decoded. In another encoding, four bytes may become one.
+        let is_wide = encoding_rs::Encoding::for_bom(&bytes).is_some_and(|(marked, _)| marked != UTF_8);
+        let may_shrink = is_wide || unmarked_utf16(&bytes).or(self.encoding).is_some();
+        let most_stored = max_bytes.saturating_mul(if may_shrink { 4 } else { 1 }).saturating_add(4);
+        read_up_to(most_stored.saturating_add(1), &mut bytes)?;
         if bytes.len() > most_stored {
             return Err(too_large());
         }

@@ -59,8 +59,10 @@ pub(crate) async fn survey(root: &Path, encoding: Encoding, channel: &Channel) -
         }
     }
     // The files are read last, so that an edit made during the download is seen.
-    let Folder { mut files, places } = Folder::read(root, encoding)?;
-    let lock = Lock::read(root, download.project_id)?;
+    let mut lock = Lock::read(root, download.project_id)?;
+    let is_prompt = |name: &PromptName| heads.contains_key(name) || lock.prompts.contains_key(name);
+    let Folder { mut files, places } = Folder::read(root, encoding, &is_prompt)?;
+    lock.finish_pull(|name| files.get(name).map(|file| file.document.digest()));
     let names: BTreeSet<PromptName> =
         files.keys().chain(heads.keys()).chain(lock.prompts.keys()).cloned().collect();
     let entry = |name: PromptName| Entry {
@@ -138,7 +140,9 @@ impl Entry {
             // No messages and no text, so that all of a new prompt shows as added.
             let blank = Definition::new(Content::Chat(Vec::new()));
             let old_definition = old.map_or(&blank, |old| &old.definition);
-            output::diff(&Diff::between(old_definition, &new.definition, DiffOptions::default()))?;
+            let mut diff = Diff::between(old_definition, &new.definition, DiffOptions::default());
+            diff.sections.retain(|section| old.is_some() || section.field != "type");
+            output::diff(&diff)?;
             let tags = |document: Option<&Document>| {
                 some_of(document.iter().flat_map(|d| d.tags.iter().flatten()), 100)
             };

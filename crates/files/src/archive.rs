@@ -1,6 +1,7 @@
 //! The export file: a header, each prompt followed by its versions, and a last line that counts them.
 
-use std::io::Read;
+use std::cell::Cell;
+use std::io::{self, Read};
 
 use cuebook_core::transfer::{History, PromptRecord, VersionRecord};
 use serde::{Deserialize, Serialize};
@@ -10,6 +11,9 @@ const FORMAT: &str = "cuebook-export";
 
 /// Raised with any change that an older release would misread. Every release reads the earlier ones.
 const FORMAT_VERSION: u32 = 1;
+
+/// More than the largest version could take with every character escaped.
+const MAX_LINE_BYTES: usize = 32 * 1024 * 1024;
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -73,9 +77,30 @@ fn line(value: &impl Serialize) -> String {
     line + "\n"
 }
 
+/// Fails once the record that is being read has grown too long, so that an endless one is never held.
+struct Metered<'a, R> {
+    source: R,
+    record_bytes: &'a Cell<usize>,
+}
+
+impl<R: Read> Read for Metered<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.source.read(buffer)?;
+        self.record_bytes.set(self.record_bytes.get() + count);
+        if self.record_bytes.get() > MAX_LINE_BYTES {
+            return Err(io::Error::other(format!(
+                "has a line longer than the limit of {MAX_LINE_BYTES} bytes"
+            )));
+        }
+        Ok(count)
+    }
+}
+
 /// Reads a whole export, or says where it is wrong.
 pub fn read(source: impl Read) -> Result<Vec<History>, String> {
     const CUT_OFF: &str = "is cut off: its last line is missing. Export again";
+    let record_bytes = Cell::new(0);
+    let source = io::BufReader::new(Metered { source, record_bytes: &record_bytes });
     let mut json = serde_json::Deserializer::from_reader(source);
     match Header::deserialize(&mut json) {
         Ok(header) if header.format == FORMAT && header.format_version <= FORMAT_VERSION => {}
@@ -94,6 +119,7 @@ pub fn read(source: impl Read) -> Result<Vec<History>, String> {
             Category::Io => error.to_string(),
             Category::Syntax | Category::Data => format!("is not as `cuebook export` writes it: {error}"),
         };
+        record_bytes.set(0);
         match lines.next().ok_or(CUT_OFF)?.map_err(wrong)? {
             Line::Prompt(prompt) => histories.push(History { prompt, versions: Vec::new() }),
             Line::Version(version) => {
@@ -151,6 +177,12 @@ mod tests {
         for line in FORMAT_1.lines() {
             assert!(read(FORMAT_1.replace(line, "").as_bytes()).is_err(), "{line}");
         }
+    }
+
+    #[test]
+    fn an_endless_line_is_refused() {
+        let endless = br#"{"format":""#.chain(io::repeat(b'x'));
+        assert!(read(endless).unwrap_err().contains("longer than the limit"));
     }
 
     #[test]

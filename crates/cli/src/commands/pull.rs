@@ -8,7 +8,7 @@ use cuebook_core::PromptName;
 use cuebook_core::text::quote;
 use cuebook_files::document::{Document, Form};
 
-use crate::atomic_file::write_atomically;
+use crate::atomic_file::{put_in_place, write_beside};
 use crate::connection::Connection;
 use crate::exit::Exit;
 use crate::folder::{Places, Seen, name_at};
@@ -49,44 +49,45 @@ impl Pull {
             return Err(Exit::Invalid.because(format!("--ours: no file is the prompt {}", quote(name))));
         }
 
-        let (mut steps, mut conflicts) = (Vec::new(), Vec::new());
-        let mut pull = |entry| -> Result<()> {
-            let entry: &Entry = entry;
-            let head_seen = entry.head_digest().map(|digest| Seen { file: digest.clone(), registry: digest });
+        let mut steps = Vec::new();
+        let mut conflicts = Vec::new();
+        let mut outdated = Vec::new();
+        for entry in &entries {
+            let head_seen = entry.head_digest().map(Seen::alike);
             let is_edited = entry.file.is_some() && entry.changed_in_folder();
-            let seen = match (&entry.file, &entry.head) {
-                _ if entry.file_digest() == entry.head_digest() => head_seen,
-                (Some(_), _) if !entry.changed_in_registry() => return Ok(()),
-                (Some(_), _) if is_edited && entry.agrees() => entry.seen_after_push(),
-                (Some(_), _) if is_edited && self.ours.contains(&entry.name) => {
-                    steps.push(entry.step("kept"));
-                    head_seen
-                }
-                (Some(_), _) if is_edited => {
-                    steps.push(entry.step("conflict"));
-                    conflicts.push(entry);
-                    return Ok(());
-                }
-                (_, Some(head)) => {
-                    steps.push(write(&self.dir, entry, head, &mut places)?);
-                    head_seen
-                }
-                (_, None) => {
-                    entry.file.iter().try_for_each(|file| remove(&self.dir.join(&file.path)))?;
-                    steps.push(entry.step("removed"));
-                    None
-                }
-            };
-            match seen {
-                Some(seen) => lock.prompts.insert(entry.name.clone(), seen),
-                None => lock.prompts.remove(&entry.name),
-            };
-            Ok(())
-        };
+            if entry.file_digest() == entry.head_digest() {
+                lock.set(&entry.name, head_seen);
+            } else if entry.file.is_some() && !entry.changed_in_registry() {
+                continue;
+            } else if !is_edited {
+                outdated.push(entry);
+            } else if entry.agrees() {
+                lock.set(&entry.name, entry.seen_after_push());
+            } else if self.ours.contains(&entry.name) {
+                steps.push(entry.step("kept"));
+                lock.set(&entry.name, head_seen);
+            } else {
+                steps.push(entry.step("conflict"));
+                conflicts.push(entry);
+            }
+        }
+
+        lock.begin_pull(outdated.iter().map(|entry| (entry.name.clone(), entry.head_digest())).collect())?;
         // What was written before a failure is recorded all the same.
-        let pulled = entries.iter().try_for_each(&mut pull);
+        let pulled = outdated.into_iter().try_for_each(|entry| {
+            steps.push(match &entry.head {
+                Some(head) => write(&self.dir, entry, head, &mut places)?,
+                None => {
+                    entry.file.iter().try_for_each(|file| remove(&self.dir.join(&file.path)))?;
+                    entry.step("removed")
+                }
+            });
+            lock.set(&entry.name, entry.head_digest().map(Seen::alike));
+            anyhow::Ok(())
+        });
         lock.save()?;
         pulled?;
+        steps.sort_by(|a, b| a.name.cmp(&b.name));
 
         if self.format.json {
             output::json_value(&serde_json::json!({ "changes": steps }))?;
@@ -125,10 +126,12 @@ fn write(root: &Path, entry: &Entry, head: &Head, places: &mut Places) -> Result
         quote(&entry.name)
     );
 
-    write_atomically(&root.join(&path), &text)?;
+    let draft = write_beside(&root.join(&path), &text)?;
+    // The old file goes first. A pull that was cut off here would otherwise leave two files for one name.
     if let Some(old) = entry.file.as_ref().filter(|old| old.path != path) {
         remove(&root.join(&old.path))?;
     }
+    put_in_place(draft, &root.join(&path))?;
     Ok(Step { file: Some(path), ..entry.step(if entry.file.is_some() { "updated" } else { "written" }) })
 }
 

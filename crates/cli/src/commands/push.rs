@@ -109,10 +109,7 @@ impl Push {
             for entry in
                 entries.iter().filter(|entry| entry.file.is_some() || entry.head.is_none() || self.prune)
             {
-                match entry.seen_after_push() {
-                    Some(seen) => lock.prompts.insert(entry.name.clone(), seen),
-                    None => lock.prompts.remove(&entry.name),
-                };
+                lock.set(&entry.name, entry.seen_after_push());
             }
             lock.save()
                 .context("the push is done, but the lock file does not say so; push again to mend it")?;

@@ -27,7 +27,20 @@ struct Stored {
     /// By project id, so that one folder can be pushed to several.
     #[serde(default)]
     projects: BTreeMap<String, BTreeMap<PromptName, Seen>>,
+    /// By project id, what a pull that has not finished was about to write.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pulling: BTreeMap<String, Pulling>,
 }
+
+impl Seen {
+    /// For a file that says all that the registry does.
+    pub(crate) fn alike(digest: String) -> Self {
+        Self { file: digest.clone(), registry: digest }
+    }
+}
+
+/// The digest that each prompt's file is to have, or none if the file is to be removed.
+pub(crate) type Pulling = BTreeMap<PromptName, Option<String>>;
 
 /// The part of a folder's lock file that is about one project.
 pub(crate) struct Lock {
@@ -43,7 +56,9 @@ impl Lock {
         let stored = match path.try_exists()? {
             true => parse(&Encoding::default().read(&path, MAX_FILE_BYTES)?)
                 .map_err(|e| input::invalid(&path, e))?,
-            false => Stored { format_version: FORMAT_VERSION, projects: BTreeMap::new() },
+            false => {
+                Stored { format_version: FORMAT_VERSION, projects: BTreeMap::new(), pulling: BTreeMap::new() }
+            }
         };
         Ok(Self {
             prompts: stored.projects.get(&project).cloned().unwrap_or_default(),
@@ -53,13 +68,45 @@ impl Lock {
         })
     }
 
-    /// Writes the file, if anything in it has changed.
-    pub(crate) fn save(mut self) -> Result<()> {
-        let before = self.stored.projects.remove(&self.project).unwrap_or_default();
-        if before == self.prompts {
+    /// Records what is agreed about a prompt, or that it is on neither side.
+    pub(crate) fn set(&mut self, name: &PromptName, seen: Option<Seen>) {
+        match seen {
+            Some(seen) => self.prompts.insert(name.clone(), seen),
+            None => self.prompts.remove(name),
+        };
+    }
+
+    /// Writes down what a pull is about to do, before it touches a file. If the pull were then cut off with no
+    /// such record, the files that it had written would look like someone's edits, and become conflicts.
+    pub(crate) fn begin_pull(&mut self, pulling: Pulling) -> Result<()> {
+        if pulling.is_empty() {
             return Ok(());
         }
-        self.stored.projects.insert(self.project, self.prompts);
+        self.stored.pulling.insert(self.project.clone(), pulling);
+        self.write()
+    }
+
+    /// Takes as agreed each file that an unfinished pull got to. `digest` tells what a prompt's file says now.
+    pub(crate) fn finish_pull(&mut self, digest: impl Fn(&PromptName) -> Option<String>) {
+        for (name, meant) in self.stored.pulling.get(&self.project).cloned().unwrap_or_default() {
+            if digest(&name) == meant {
+                self.set(&name, meant.map(Seen::alike));
+            }
+        }
+    }
+
+    /// Writes the file, if anything in it has changed.
+    pub(crate) fn save(mut self) -> Result<()> {
+        let was_pulling = self.stored.pulling.remove(&self.project).is_some();
+        let before = self.stored.projects.remove(&self.project).unwrap_or_default();
+        if before == self.prompts && !was_pulling {
+            return Ok(());
+        }
+        self.write()
+    }
+
+    fn write(&mut self) -> Result<()> {
+        self.stored.projects.insert(self.project.clone(), self.prompts.clone());
         write_atomically(&self.path, &(serde_json::to_string_pretty(&self.stored)? + "\n"))
     }
 }

@@ -19,7 +19,7 @@ use crate::input::{self, Encoding};
 use crate::output;
 
 /// More than the largest request could take with every character escaped.
-const MAX_FILE_BYTES: usize = 32 * 1024 * 1024;
+pub(crate) const MAX_FILE_BYTES: usize = 32 * 1024 * 1024;
 
 pub(crate) struct File {
     /// Relative to the folder.
@@ -34,8 +34,12 @@ pub(crate) struct Folder {
 }
 
 impl Folder {
-    /// Reads every prompt file, and reports all that are wrong.
-    pub(crate) fn read(root: &Path, encoding: Encoding) -> Result<Self> {
+    /// Reads every prompt file, and reports all that are wrong. `is_prompt` tells the names that are or were prompts.
+    pub(crate) fn read(
+        root: &Path,
+        encoding: Encoding,
+        is_prompt: &dyn Fn(&PromptName) -> bool,
+    ) -> Result<Self> {
         if !root.is_dir() {
             return Err(input::invalid(root, "is not a folder"));
         }
@@ -52,7 +56,7 @@ impl Folder {
                 entries.skip_current_dir();
             } else if !is_stray
                 && !is_dir
-                && let Err(fault) = folder.add(&entry, path, encoding)
+                && let Err(fault) = folder.add(&entry, path, encoding, is_prompt)
             {
                 faults.push(fault);
             }
@@ -62,7 +66,13 @@ impl Folder {
         Err(last)
     }
 
-    fn add(&mut self, entry: &DirEntry, path: PathBuf, encoding: Encoding) -> Result<()> {
+    fn add(
+        &mut self,
+        entry: &DirEntry,
+        path: PathBuf,
+        encoding: Encoding,
+        is_prompt: &dyn Fn(&PromptName) -> bool,
+    ) -> Result<()> {
         let invalid = |cause: String| input::invalid(entry.path(), cause);
         let file_name = entry.file_name().to_string_lossy();
         let kind = paths::split_extension(&file_name);
@@ -87,7 +97,12 @@ impl Folder {
         }
 
         let text = encoding.read(entry.path(), MAX_FILE_BYTES)?;
-        let (name, document) = Document::read(form, &text).map_err(|fault| invalid(fault.to_string()))?;
+        // A prompt's file that has become blank is more likely an accident, and stays an error.
+        if text.trim().is_empty() && !name_at(&path).is_ok_and(|name| is_prompt(&name)) {
+            output::warning(format_args!("{}: skipped, since it is blank", entry.path().display()));
+            return Ok(());
+        }
+        let (name, document) = read_document(entry.path(), form, &text)?;
         let name =
             name.map_or_else(|| name_at(&path), Ok).map_err(|error| invalid(format!("its name {error}")))?;
         if let Some(other) = self.files.get(&name) {
@@ -100,4 +115,12 @@ impl Folder {
         self.files.insert(name, File { path, form, document });
         Ok(())
     }
+}
+
+/// What the text of a prompt file says, and the name that it gives itself. Every command reads one through here.
+pub(crate) fn read_document(path: &Path, form: Form, text: &str) -> Result<(Option<PromptName>, Document)> {
+    if let Some(doubt) = Document::doubt(form, text) {
+        output::warning(format_args!("{}: {doubt}", input::name(path)));
+    }
+    Document::read(form, text).map_err(|fault| input::invalid(path, fault))
 }

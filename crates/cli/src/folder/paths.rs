@@ -19,7 +19,7 @@ const EXTENSIONS: [(&str, Form); 4] =
 const MAX_PART_BYTES: usize = 100;
 
 /// A prompt file's stem and form. None for any other file.
-pub(super) fn split_extension(file_name: &str) -> Option<(&str, Form)> {
+pub(crate) fn split_extension(file_name: &str) -> Option<(&str, Form)> {
     EXTENSIONS.iter().find_map(|(extension, form)| {
         let (stem, end) = file_name.split_at_checked(file_name.len().checked_sub(extension.len())?)?;
         end.eq_ignore_ascii_case(extension).then_some((stem, *form))
@@ -40,7 +40,9 @@ pub(super) fn is_readme(stem: &str) -> bool {
 /// Whether a file that is no prompt file may have been meant as one.
 pub(super) fn looks_meant(file_name: &str) -> bool {
     let file_name = file_name.to_ascii_lowercase();
-    [".yaml", ".yml", ".markdown", ".prompt", ".text"].iter().any(|extension| file_name.ends_with(extension))
+    let endings = ".yaml .yml .markdown .mdx .text .prompt .prompt.json .prompty .poml .baml .liquid .hbs \
+        .handlebars .mustache .j2 .jinja .jinja2 .njk .tmpl .tpl .template";
+    endings.split(' ').any(|ending| file_name.ends_with(ending))
 }
 
 /// The name that the relative path of a prompt file spells.

@@ -4,9 +4,10 @@ use std::sync::LazyLock;
 
 use anyhow::{Context, Result};
 use clap::Args;
+use indexmap::IndexMap;
 use prost::Message;
-use prost_reflect::{DescriptorPool, DynamicMessage, MessageDescriptor, SerializeOptions};
-use serde::{Serialize, Serializer};
+use prost_reflect::{DescriptorPool, DynamicMessage, Kind, MessageDescriptor, SerializeOptions};
+use serde::{Deserialize, Serialize};
 
 #[derive(Args, Clone, Copy)]
 pub(crate) struct Format {
@@ -60,18 +61,46 @@ fn descriptor<M>() -> Result<MessageDescriptor> {
         .with_context(|| format!("{name} is not a message of the API"))
 }
 
-struct Reflected(DynamicMessage);
+/// JSON whose objects keep the order of their keys.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+enum Reflected {
+    Object(IndexMap<String, Reflected>),
+    List(Vec<Reflected>),
+    Scalar(serde_json::Value),
+}
 
 impl Reflected {
     fn new<M: Message>(message: &M) -> Result<Self> {
-        Ok(Self(DynamicMessage::decode(descriptor::<M>()?, message.encode_to_vec().as_slice())?))
-    }
-}
-
-impl Serialize for Reflected {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let descriptor = descriptor::<M>()?;
+        let message = DynamicMessage::decode(descriptor.clone(), message.encode_to_vec().as_slice())?;
         let options = SerializeOptions::new().use_proto_field_name(true).skip_default_fields(false);
-        self.0.serialize_with_options(serializer, &options)
+        let mut json = serde_json::Serializer::new(Vec::new());
+        message.serialize_with_options(&mut json, &options)?;
+        let mut reflected: Self = serde_json::from_slice(&json.into_inner())?;
+        reflected.sort_maps(&descriptor);
+        Ok(reflected)
+    }
+
+    /// A message's fields come in the proto's order, but a map's keys in one that differs from run to run.
+    fn sort_maps(&mut self, message: &MessageDescriptor) {
+        match self {
+            Self::List(items) => items.iter_mut().for_each(|item| item.sort_maps(message)),
+            Self::Object(entries) if message.is_map_entry() => {
+                entries.sort_keys();
+                if let Kind::Message(of_values) = message.map_entry_value_field().kind() {
+                    entries.values_mut().for_each(|value| value.sort_maps(&of_values));
+                }
+            }
+            Self::Object(fields) => {
+                for (name, value) in fields {
+                    if let Some(Kind::Message(inner)) = message.get_field_by_name(name).map(|f| f.kind()) {
+                        value.sort_maps(&inner);
+                    }
+                }
+            }
+            Self::Scalar(_) => {}
+        }
     }
 }
 
@@ -80,6 +109,16 @@ mod tests {
     use cuebook_proto::v1;
 
     use super::*;
+
+    #[test]
+    fn the_keys_of_a_map_are_sorted_at_any_depth() {
+        let cells = ('a'..='z').map(|key| (key.to_string(), String::new())).collect();
+        let row = v1::DemonstrationRow { id: String::new(), cells };
+        let table = v1::Demonstrations { rows: vec![row], ..Default::default() };
+        let json = serde_json::to_string(&Reflected::new(&table).unwrap()).unwrap();
+        let sorted: Vec<_> = ('a'..='z').map(|key| format!(r#""{key}":"""#)).collect();
+        assert!(json.contains(&sorted.join(",")), "{json}");
+    }
 
     #[test]
     fn json_has_the_protos_field_names_and_its_empty_fields() {

@@ -1,6 +1,7 @@
 //! What one prompt file says, and the two forms that it takes: plain text and YAML.
 
 mod contract;
+mod front_matter;
 mod keys;
 mod messages;
 #[cfg(test)]
@@ -8,14 +9,14 @@ mod tests;
 
 use cuebook_core::content::Content;
 use cuebook_core::definition::Definition;
+use cuebook_core::limits::MAX_REPLY_BYTES;
 use cuebook_core::prompt::Scope;
 use cuebook_core::transfer::{PromptRecord, VersionRecord};
 use cuebook_core::{PromptName, Tag};
 use sha2::{Digest, Sha256};
 
+use self::front_matter::{FENCE, after_opening_fence, below_a_comment, split_at_fence};
 use crate::yaml::{self, Fault, Fields, Node, Value};
-
-const FENCE: &str = "---";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Form {
@@ -38,6 +39,15 @@ pub struct Document {
 fn conflict_marker(text: &str) -> Option<usize> {
     let at = text.lines().position(|line| line.starts_with("<<<<<<< "))?;
     text.lines().skip(at).any(|line| line.starts_with(">>>>>>> ")).then_some(at + 1)
+}
+
+/// A plain file's text, without the last line end.
+fn body_text(body: &str) -> yaml::Result<String> {
+    if body.len() > MAX_REPLY_BYTES {
+        let cause = format!("the text is larger than {MAX_REPLY_BYTES} bytes, which no registry takes");
+        return Err(Fault { line: 1, cause });
+    }
+    Ok(body.strip_suffix('\n').unwrap_or(body).to_owned())
 }
 
 impl Document {
@@ -68,9 +78,8 @@ impl Document {
             let cause = "has a merge's conflict markers; if they are meant, use a .prompt.yaml file";
             return Err(Fault { line, cause: cause.into() });
         }
-        let without_last_line_end = |body: &str| body.strip_suffix('\n').unwrap_or(body).to_owned();
         let Some((line, rest)) = after_opening_fence(text) else {
-            let definition = Definition::new(Content::Text(without_last_line_end(text)));
+            let definition = Definition::new(Content::Text(body_text(text)?));
             return Ok((None, Self { definition, tags: None, scope: None, text_only: true }));
         };
         let in_front_matter = |fault: Fault| Fault {
@@ -83,13 +92,26 @@ impl Document {
         let unclosed = || Fault { line, cause: format!("the front matter has no closing {FENCE}") };
         let (front, body) = split_at_fence(rest).ok_or_else(unclosed).map_err(in_front_matter)?;
         let fields = fields(front, line + 1, "the front matter").map_err(in_front_matter)?;
-        keys::read(fields, Some(without_last_line_end(body.strip_prefix('\n').unwrap_or(body))))
+        keys::read(fields, Some(body_text(body.strip_prefix('\n').unwrap_or(body))?))
+    }
+
+    /// What a file that reads well may not mean as it is read.
+    pub fn doubt(form: Form, text: &str) -> Option<Fault> {
+        let line = below_a_comment(text).filter(|_| form == Form::Plain)?;
+        let cause = format!(
+            "front matter below a comment is read as text, and sets nothing. Move the comment below the {FENCE}, \
+             with a # before each line; or, if it is all text, begin the file with two {FENCE} lines"
+        );
+        Some(Fault { line, cause })
     }
 
     /// The form that this can be written in: `wanted`, unless a plain file would not survive.
     pub fn form(&self, wanted: Form) -> Form {
         let survives = |text: &str| {
-            !text.trim().is_empty() && !text.contains(|c| yaml::needs_escape(c) && c != '\n' && c != '\t')
+            // U+FEFF is a byte-order mark only at the start of a file.
+            !text.trim().is_empty()
+                && !text.starts_with('\u{feff}')
+                && !text.contains(|c| yaml::needs_escape(c) && !matches!(c, '\n' | '\t' | '\u{feff}'))
         };
         match &self.definition.content {
             Content::Text(text) if survives(text) && conflict_marker(text).is_none() => wanted,
@@ -106,7 +128,7 @@ impl Document {
             return yaml::emit(&tree);
         };
         entries.shift_remove("text");
-        if entries.is_empty() && after_opening_fence(text).is_none() {
+        if entries.is_empty() && after_opening_fence(text).is_none() && below_a_comment(text).is_none() {
             return format!("{text}\n");
         }
         format!("{FENCE}\n{}{FENCE}\n\n{text}\n", yaml::emit(&tree))
@@ -154,24 +176,4 @@ impl Document {
 /// A tree that was made from a document, as JSON. Only a text with U+0000 has none, and can't be saved.
 fn canonical(tree: &Node) -> String {
     tree.to_json().map_or_else(|_| yaml::emit(tree), String::from)
-}
-
-/// The line of the fence that opens front matter, and what follows it. Blank lines may come before it.
-fn after_opening_fence(text: &str) -> Option<(usize, &str)> {
-    let mut offset = 0;
-    let (i, line) = text.split_inclusive('\n').enumerate().find(|(_, line)| {
-        offset += line.len();
-        !line.trim().is_empty()
-    })?;
-    (line.trim_end() == FENCE).then(|| (i + 1, &text[offset..]))
-}
-
-/// What comes before the next fence, and what comes after it.
-fn split_at_fence(text: &str) -> Option<(&str, &str)> {
-    let mut offset = 0;
-    let fence = text.split_inclusive('\n').find(|line| {
-        offset += line.len();
-        line.trim_end() == FENCE
-    })?;
-    Some((&text[..offset - fence.len()], &text[offset..]))
 }

@@ -224,3 +224,22 @@ fn any_text_survives_in_every_place_of_either_form() {
         }
     }
 }
+
+#[test]
+fn a_text_with_odd_characters_keeps_a_line_for_each_of_its_own() {
+    let pasted = document(Definition::new(Content::Text("one\n\u{feff}two\n  three".into())));
+    assert_eq!(pasted.write(pasted.form(Form::Plain), None), "one\n\u{feff}two\n  three\n");
+    assert_eq!(pasted.write(Form::Yaml, None), "text: \"one\\n\\\n  \\uFEFFtwo\\n\\\n  \\  three\"\n");
+}
+
+#[test]
+fn front_matter_below_a_comment_is_doubted_and_a_heading_above_a_rule_is_not() {
+    let doubt = |file: &str| Document::doubt(Form::Plain, file).map(|fault| fault.line);
+    for comment in ["<!--\nMIT -->", "# (c) Us\n# MIT", "/* MIT\n*/", "{# MIT #}\n", "// MIT\n"] {
+        let text = format!("{comment}\n---\nmodel: a/b\n---\nHi");
+        assert_eq!(doubt(&text), Some(3), "{comment}");
+        assert_eq!(doubt(&read(Form::Plain, &text).write(Form::Plain, None)), None);
+    }
+    assert_eq!(doubt("# Title\n---\nSome prose\n---\nMore"), None);
+    assert_eq!(doubt("# Title\nProse\n---\na: b\n---\n"), None);
+}

@@ -36,7 +36,7 @@ fn block(node: &Node, indent: usize, continues: bool, yaml: &mut String) {
 fn scalar(node: &Node, indent: usize) -> Option<String> {
     match &node.value {
         Value::Bare(word) => Some(word.clone()),
-        Value::Text(text) => Some(literal(text, indent).unwrap_or_else(|| one_line(text))),
+        Value::Text(text) => Some(literal(text, indent).unwrap_or_else(|| escaped_lines(text, indent))),
         Value::Json(json) => Some(format!("!json {}", quoted(json))),
         Value::List(items) => items.is_empty().then(|| "[]".into()),
         Value::Map(entries) => entries.is_empty().then(|| "{}".into()),
@@ -55,6 +55,20 @@ fn literal(text: &str, indent: usize) -> Option<String> {
     survives.then(|| header.to_owned() + &body.split('\n').map(line).collect::<String>())
 }
 
+/// A text in quotes, with a line for each of its own so that it can be edited and compared. A `\` ends each, since
+/// YAML would otherwise put a space there.
+fn escaped_lines(text: &str, indent: usize) -> String {
+    if !text.trim().contains('\n') {
+        return one_line(text);
+    }
+    let line = |line: &str| {
+        // Spaces at the start would be taken for indentation.
+        format!("{}{}", if line.starts_with(' ') { "\\" } else { "" }, escaped(line))
+    };
+    let lines: Vec<String> = text.split_inclusive('\n').map(line).collect();
+    format!("\"{}\"", lines.join(&format!("\\\n{:indent$}", "")))
+}
+
 fn one_line(text: &str) -> String {
     // YAML 1.1, which many tools still read, takes all of these for something other than a text.
     const WORDS: [&str; 9] = ["y", "n", "yes", "no", "on", "off", "true", "false", "null"];
@@ -68,15 +82,19 @@ fn one_line(text: &str) -> String {
 }
 
 fn quoted(text: &str) -> String {
-    let mut quoted = String::from('"');
+    format!("\"{}\"", escaped(text))
+}
+
+fn escaped(text: &str) -> String {
+    let mut escaped = String::new();
     for c in text.chars() {
         match c {
-            '"' | '\\' | '\n' | '\r' | '\t' => quoted.extend(c.escape_default()),
-            _ if needs_escape(c) => _ = write!(quoted, "\\u{:04X}", u32::from(c)),
-            _ => quoted.push(c),
+            '"' | '\\' | '\n' | '\r' | '\t' => escaped.extend(c.escape_default()),
+            _ if needs_escape(c) => _ = write!(escaped, "\\u{:04X}", u32::from(c)),
+            _ => escaped.push(c),
         }
     }
-    quoted + "\""
+    escaped
 }
 
 /// Characters that YAML forbids, or that some reader takes for a line end or a byte-order mark.

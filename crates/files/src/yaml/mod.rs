@@ -3,6 +3,7 @@
 //! A scalar without quotes stays as written until its place says what it is, so that `content: 1.0` is
 //! the text `1.0` and `seed: 9007199254740993` keeps its last digit.
 
+mod budget;
 mod emit;
 mod json;
 mod parse;

@@ -6,15 +6,13 @@ use cuebook_core::text::quote;
 use indexmap::IndexMap;
 use serde_saphyr::granit_parser::{Event, Parser, ScalarStyle, Span, StrInput, Tag};
 
+use super::budget::Budget;
 use super::{Fault, MAX_DEPTH, Node, Result, Value};
-
-/// How much aliases and their anchors may copy, so that a few lines can't grow to gigabytes.
-const MAX_COPIED_BYTES: usize = 32 * 1024 * 1024;
 
 /// Reads one document, whose first line is line `first_line` of its file. None if it holds nothing.
 pub(crate) fn parse(text: &str, first_line: usize) -> Result<Option<Node>> {
     let parser = Parser::new_from_str(text);
-    let mut reader = Reader { parser, text, first_line, anchors: HashMap::new(), copied: 0 };
+    let mut reader = Reader { parser, text, first_line, anchors: HashMap::new(), budget: Budget::default() };
     let mut root = None;
     loop {
         match reader.next()? {
@@ -36,7 +34,7 @@ struct Reader<'a> {
     text: &'a str,
     first_line: usize,
     anchors: HashMap<usize, Node>,
-    copied: usize,
+    budget: Budget,
 }
 
 impl<'a> Reader<'a> {
@@ -65,14 +63,16 @@ impl<'a> Reader<'a> {
         if depth > MAX_DEPTH {
             return Err(self.fault(line, format!("is nested more than {MAX_DEPTH} levels deep")));
         }
+        let text_bytes = if let Event::Scalar { value, .. } = &event { value.len() } else { 0 };
+        self.budget.count(text_bytes).map_err(|cause| self.fault(line, cause))?;
         let anchor = event.anchor_id();
         let tag = event.tag().map(Tag::original);
         let value = match (event, tag.as_deref()) {
             (Event::Alias { anchor_id, .. }, _) => {
-                let node = self.anchors.get(&anchor_id).cloned();
+                let node = self.anchors.get(&anchor_id);
                 let node = node.ok_or_else(|| self.fault(line, "an alias refers to what it is part of"))?;
-                self.count_copy(&node, line, depth)?;
-                node.value
+                self.budget.count_copy(node, depth, true).map_err(|cause| self.fault(line, cause))?;
+                node.value.clone()
             }
             (Event::Scalar { value, .. }, Some("!json")) => Value::Json(value.into()),
             (Event::Scalar { value, .. }, Some("!!str")) => Value::Text(value.into()),
@@ -99,7 +99,7 @@ impl<'a> Reader<'a> {
         };
         let node = Node { line: line + self.first_line - 1, value };
         if let Some(anchor) = anchor {
-            self.count_copy(&node, line, depth)?;
+            self.budget.count_copy(&node, depth, false).map_err(|cause| self.fault(line, cause))?;
             self.anchors.insert(anchor, node.clone());
         }
         Ok(node)
@@ -122,6 +122,9 @@ impl<'a> Reader<'a> {
                 (Event::MappingEnd { .. }, _) => break,
                 (event, span) => self.node(event, span, depth + 1)?,
             };
+            if let (0, Value::Bare(name) | Value::Text(name)) = (depth, &key.value) {
+                self.budget.begin(name);
+            }
             let (event, span) = self.next()?;
             let node = Node { line: key.line, ..self.node(event, span, depth + 1)? };
             match &key.value {
@@ -147,23 +150,6 @@ impl<'a> Reader<'a> {
             }
         }
         Ok(Value::Map(entries))
-    }
-
-    fn count_copy(&mut self, node: &Node, line: usize, depth: usize) -> Result<()> {
-        self.copied += size_of::<Node>();
-        if depth > MAX_DEPTH || self.copied > MAX_COPIED_BYTES {
-            let limits = format!("{MAX_COPIED_BYTES} bytes or {MAX_DEPTH} levels");
-            return Err(self.fault(line, format!("aliases expand to more than {limits}")));
-        }
-        match &node.value {
-            Value::Bare(text) | Value::Text(text) | Value::Json(text) => self.copied += text.len(),
-            Value::List(items) => items.iter().try_for_each(|item| self.count_copy(item, line, depth + 1))?,
-            Value::Map(entries) => {
-                self.copied += entries.keys().map(String::len).sum::<usize>();
-                entries.values().try_for_each(|item| self.count_copy(item, line, depth + 1))?;
-            }
-        }
-        Ok(())
     }
 }
 
@@ -239,6 +225,16 @@ mod tests {
             let error = json(yaml).unwrap_err();
             assert!(error.starts_with(expected), "{yaml}: {error}");
         }
+    }
+
+    #[test]
+    fn a_value_past_the_limit_is_refused_before_the_rest_is_read() {
+        let items = format!("  - {}\n", "x".repeat(1023)).repeat(1100);
+        let error = json(&format!("config:\n{items}\t: not YAML")).unwrap_err();
+        assert!(error.starts_with(r#"line 1026: "config" is larger than 1048576 bytes"#), "{error}");
+        assert!(json(&format!("messages:\n{items}")).is_ok());
+        let aliases = format!("a: &a {}\nconfig: [{}]", "x".repeat(1000), "*a,".repeat(2000));
+        assert!(json(&aliases).unwrap_err().contains(r#"aliases expand until "config" is larger"#));
     }
 
     #[test]
