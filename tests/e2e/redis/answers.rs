@@ -86,6 +86,21 @@ async fn an_entry_that_is_not_ours_is_a_miss_and_is_replaced() {
 }
 
 #[tokio::test]
+async fn an_entry_in_a_newer_releases_format_is_a_miss() {
+    let redis = Redis::start().await;
+    let replica = Replica::on(&redis).await;
+    replica.api.create("p", "as stored", &["production"]).await;
+    replica.cached("p").await.unwrap();
+    let key = key(&redis, "p", "label:production").await;
+    let entry = redis.cli(&["GET", &key]).await.replace("as stored", "from Redis");
+    redis.cli(&["SET", &key, &entry]).await;
+    assert_eq!(replica.cached_text("p").await, "from Redis");
+
+    redis.cli(&["SET", &key, &entry.replace("\"schema_version\":1", "\"schema_version\":999")]).await;
+    assert_eq!(replica.api.text("p").await, "as stored");
+}
+
+#[tokio::test]
 async fn a_removed_label_and_a_deleted_prompt_are_not_found_until_the_name_is_created_again() {
     let redis = Redis::start().await;
     let replica = Replica::on(&redis).await;

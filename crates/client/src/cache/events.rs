@@ -1,6 +1,6 @@
 //! What the feed does to the cache: events, new streams, resets and refusals.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::atomic::Ordering;
 use std::time::Instant;
 
@@ -36,11 +36,9 @@ impl State {
                 for event in batch.events() {
                     self.void(event, before, &gained);
                     self.follow_labels(event);
-                    if let (Cause::Purge, Some((_, id))) = (event.cause, event.version) {
-                        self.purge(id);
-                    }
                     self.edits += 1;
                 }
+                self.drop_removed_parts(&batch);
                 self.log.push(batch);
                 self.evict();
             }
@@ -124,13 +122,23 @@ impl State {
         self.must_list |= untold && self.preload.is_on();
     }
 
-    /// Drops every text that has the version in it.
-    fn purge(&mut self, id: Uuid) {
+    /// Drops every old text that has a deleted or purged version in it.
+    ///
+    /// By then its prompt has stopped including that version, so no event names the prompt. If its reload has
+    /// failed, an outage would go on serving the removed words inside it.
+    fn drop_removed_parts(&mut self, batch: &Batch) {
+        let removes = |event: &Event| event.cause == Cause::Purge || event.event_type == EventType::Deleted;
+        let removed: HashMap<Uuid, Revision> = (batch.events().filter(|event| removes(event)))
+            .filter_map(|event| Some((event.version?.1, event.revision)))
+            .collect();
+        if removed.is_empty() {
+            return;
+        }
         self.edit_all(|entry| {
-            if entry
-                .prompt()
-                .is_some_and(|prompt| prompt.version.id == id || included(prompt).any(|part| part == id))
-            {
+            let Some((reply, prompt)) = entry.reply.as_ref().zip(entry.prompt()) else { return };
+            // A reply from after a delete has the version because it was undeleted.
+            let is_removed = |id| removed.get(&id).is_some_and(|at| *at > reply.position.revision);
+            if included(prompt).chain([prompt.version.id]).any(is_removed) {
                 entry.discard();
             }
         });

@@ -5,13 +5,14 @@ use std::time::Duration;
 
 use cuebook_core::answer::{Prepared, Resolved};
 use cuebook_core::compose::compose;
+use cuebook_core::definition::check_schema_version;
 use cuebook_core::feed::Position;
 use cuebook_core::{Error, Label, Result};
 use cuebook_store::resolve::{Found, Moment};
 use serde::{Deserialize, Serialize};
 
-use super::{no_prompt, no_version};
-use crate::cache::{Clock, Entry, Key};
+use super::{later, no_prompt, no_version};
+use crate::cache::{Clock, Entry, Key, Place};
 use crate::redis::Redis;
 use crate::{Caller, Registry};
 
@@ -21,7 +22,8 @@ const LOAD_TIMEOUT: Duration = Duration::from_secs(10);
 /// An answer in the form that Redis holds.
 #[derive(Serialize, Deserialize)]
 struct Loaded {
-    /// The token ties the answer to one history, so what Redis kept from before a restore never matches.
+    /// The name's last change that the answer reflects. A restored database uses the same revision numbers for
+    /// other writes, so it is the token here that keeps an answer from before the restore from matching.
     changed: Position,
     outcome: Outcome,
 }
@@ -35,27 +37,38 @@ enum Outcome {
 
 impl Registry {
     /// Gets an entry that reflects every change to the name that this replica knew of when called.
+    ///
+    /// Readers of one key share a load: the first to find the place empty loads, and the others wait for its entry.
     pub(super) async fn load_shared(&self, caller: &Caller, key: &Key) -> Result<Arc<Entry>> {
-        let answers = &self.0.cache.answers;
+        let cache = &self.0.cache;
+        let place = Place::Answer(key.clone());
         let clock = caller.organization().names.clock(&key.target.name);
-        let floor = clock.floor();
+        // The bar is set once, on arrival. If a read held out for an entry that was current when it came back, a
+        // name that is written more often than a load takes would keep its readers loading for ever.
+        let heard_on_arrival = clock.last_heard();
+        // An entry under another clock is from the other side of a restore, so its revision can't be compared.
         let is_new_enough =
-            |entry: &Entry| Arc::ptr_eq(&entry.clock, &clock) && entry.changed.revision >= floor;
+            |entry: &Entry| Arc::ptr_eq(&entry.clock, &clock) && entry.changed.revision >= heard_on_arrival;
         let load = async {
             loop {
-                answers.remove_if(key, |entry| !entry.is_current() || !is_new_enough(entry));
-                match answers.get_value_or_guard_async(key).await {
+                cache.set_aside(key, |entry| !entry.is_current() || !is_new_enough(entry));
+                match cache.answers.get_value_or_guard_async(&place).await {
                     Ok(entry) if is_new_enough(&entry) => return Ok(entry),
-                    // That load began too early for this read.
+                    // We waited for a load that began before a change that we had already heard of. Taking its
+                    // answer would give the old text to a caller who has just moved the label, so go round again.
                     Ok(_) => {}
-                    Err(guard) => {
+                    Err(our_turn) => {
                         let entry = Arc::new(self.load(caller, key, clock.clone()).await?);
                         if !is_new_enough(&entry) {
-                            // Postgres has lost a write that this replica made and the tailer never saw.
+                            // We read after hearing of the change, so Postgres has lost it. The tailer may never
+                            // notice: a replica's own write raises clocks before the tailer has reached it. Left as
+                            // they are, those clocks would stay ahead of the database and refuse every load.
                             caller.organization().names.void_all();
-                            return Err(restored());
+                            return Err(just_restored());
                         }
-                        let _ = guard.insert(entry.clone());
+                        // If an event came during the load, the entry is void already, and no later read takes it.
+                        let _ = our_turn.insert(entry.clone());
+                        cache.answers.remove(&Place::Fallback(key.clone()));
                         return Ok(entry);
                     }
                 }
@@ -71,19 +84,21 @@ impl Registry {
     }
 
     async fn load(&self, caller: &Caller, key: &Key, clock: Arc<Clock>) -> Result<Entry> {
-        // Out of touch, the replica can't tell whether what Redis holds is current.
+        let head = caller.organization().head();
+        // An entry in Redis is judged by the name's clock. Out of touch, the clock may have missed a change, and
+        // an old entry would match it and be served as fresh.
         let redis = self.0.redis.as_ref().filter(|_| self.is_in_touch());
         if let Some(redis) = redis {
             if let Some(loaded) = self.load_from_redis(caller, redis, key, &clock).await? {
                 self.0.metrics.redis.hit.inc();
-                return Ok(entry(key, clock, loaded));
+                return Ok(loaded.into_entry(key, clock, head));
             }
             self.0.metrics.redis.miss.inc();
         }
 
         let reading = self.store().resolve(caller.tenant(), &key.target, key.raw).await?;
         let (moment, found) = reading.ok_or_else(cuebook_core::access::key_refused)?;
-        self.confirm(caller, &clock, moment).await?;
+        self.confirm_last_change(caller, &clock, moment).await?;
         let outcome = match found {
             Found::NoPrompt => Outcome::NoPrompt,
             Found::NoVersion(labels) => Outcome::NoVersion(labels),
@@ -94,23 +109,29 @@ impl Registry {
             }
         };
         let loaded = Loaded { changed: moment.changed, outcome };
-        if let Some(redis) = redis.filter(|_| clock.floor() == loaded.changed.revision) {
+        // An answer that an event has overtaken stays out of Redis. No replica would take it, but the writer has
+        // already cleared the name there, so text that was just purged would sit in Redis until it expired.
+        if let Some(redis) = redis.filter(|_| clock.last_heard() == loaded.changed.revision) {
             let (redis, key) = (redis.clone(), key.clone());
             let bytes = serde_json::to_vec(&loaded).expect("an answer is plain data");
             self.spawn_until_stopped(async move { redis.put(&key, bytes.into()).await });
         }
-        Ok(entry(key, clock, loaded))
+        Ok(loaded.into_entry(key, clock, head))
     }
 
-    /// Takes Postgres' word for a name's last change, once the tailer has seen the same database. It checks
-    /// only its own position for a restore, so an answer from ahead of it could outlive its history.
-    async fn confirm(&self, caller: &Caller, clock: &Clock, moment: Moment) -> Result<()> {
+    /// Takes Postgres' word for a name's last change, once the tailer has got as far as the load saw.
+    ///
+    /// No answer may be ahead of the tailer, which notices a restore only by finding that its own position is gone.
+    /// Say the tailer is at revision 10 and we cache an answer from 11. If the database then goes back to 10, the
+    /// tailer finds nothing amiss, and we would go on serving a text that no longer exists.
+    async fn confirm_last_change(&self, caller: &Caller, clock: &Clock, moment: Moment) -> Result<()> {
         let organization = caller.organization();
         if moment.head != organization.head() {
             self.0.tailer.catch_up(organization).await?;
         }
+        // The tailer has read to the end of the log and is still behind what we saw, so the log got shorter.
         if moment.head.revision > organization.head().revision {
-            return Err(restored());
+            return Err(just_restored());
         }
         clock.confirm(moment.changed);
         Ok(())
@@ -123,25 +144,39 @@ impl Registry {
         key: &Key,
         clock: &Clock,
     ) -> Result<Option<Loaded>> {
-        let held = redis.get(key).await.and_then(|bytes| serde_json::from_slice::<Loaded>(&bytes).ok());
-        let Some(loaded) = held else { return Ok(None) };
+        let stored = redis.get(key).await.and_then(|bytes| serde_json::from_slice::<Loaded>(&bytes).ok());
+        let Some(loaded) = stored.filter(Loaded::is_readable) else { return Ok(None) };
         if clock.confirmed().is_none() {
             let moment = self.store().moment(key.organization, &key.target.name).await?;
-            self.confirm(caller, clock, moment.ok_or_else(cuebook_core::access::key_refused)?).await?;
+            self.confirm_last_change(caller, clock, moment.ok_or_else(cuebook_core::access::key_refused)?)
+                .await?;
         }
+        // Redis is never trusted to have been cleared: it may have been cut off during a write, or a slow replica
+        // may have filled it afterwards. An entry counts only if it reflects exactly the name's last change.
         Ok((clock.confirmed() == Some(loaded.changed)).then_some(loaded))
     }
 }
 
-fn entry(key: &Key, clock: Arc<Clock>, loaded: Loaded) -> Entry {
-    let outcome = match loaded.outcome {
-        Outcome::Found(resolved) => Ok(Arc::new(Prepared::new(*resolved))),
-        Outcome::NoPrompt => Err(no_prompt(&key.target.name)),
-        Outcome::NoVersion(labels) => Err(no_version(&key.target, &labels)),
-    };
-    Entry { clock, changed: loaded.changed, outcome }
+impl Loaded {
+    /// A newer replica may have stored a format that we would misread. As a miss it goes to Postgres, which refuses it.
+    fn is_readable(&self) -> bool {
+        match &self.outcome {
+            Outcome::Found(resolved) => check_schema_version(resolved.version.schema_version).is_ok(),
+            Outcome::NoPrompt | Outcome::NoVersion(_) => true,
+        }
+    }
+
+    /// `head` is how far the replica had followed the log before the load began.
+    fn into_entry(self, key: &Key, clock: Arc<Clock>, head: Position) -> Entry {
+        let outcome = match self.outcome {
+            Outcome::Found(resolved) => Ok(Arc::new(Prepared::new(*resolved))),
+            Outcome::NoPrompt => Err(no_prompt(&key.target.name)),
+            Outcome::NoVersion(labels) => Err(no_version(&key.target, &labels)),
+        };
+        Entry { clock, changed: self.changed, read_at: later(head, self.changed), outcome }
+    }
 }
 
-pub(super) fn restored() -> Error {
+pub(super) fn just_restored() -> Error {
     Error::unavailable("DATABASE_UNAVAILABLE", "the registry's database was just restored; try again")
 }

@@ -14,7 +14,7 @@ use cuebook_core::{Error, ErrorKind, PromptRef, Result};
 use uuid::Uuid;
 
 pub(crate) use self::missing::{no_prompt, no_version, number_of};
-use crate::cache::{Entry, Key, Location};
+use crate::cache::{Entry, Key, Location, Place};
 use crate::feed::Progress;
 use crate::{Caller, Registry};
 
@@ -32,29 +32,34 @@ impl Registry {
         // The slow paths are boxed to keep the future of a cache hit small.
         if options.min_revision > Revision(0) && caller.organization().head().revision < options.min_revision
         {
-            Box::pin(self.reach(caller, options.min_revision)).await?;
+            Box::pin(self.wait_for_revision(caller, options.min_revision)).await?;
         }
         let target = match reference {
             PromptRef::Named(target) => target,
-            PromptRef::Id(id) => return Box::pin(self.read_by_id(caller, *id, options.raw)).await,
+            PromptRef::Id(id) => return Box::pin(self.read_by_id(caller, *id, options)).await,
         };
-        let answer = self.read(caller, target, options.raw).await?;
+        let answer = self.read(caller, target, options).await?;
         let routed = options.subject.zip(answer.prompt.routing.as_ref());
         let Some(assignment) = routed.and_then(|(subject, routing)| routing.assign(subject, Utc::now()))
         else {
             return Ok(answer);
         };
-        match self.read(caller, &Target::version(target.name.clone(), assignment.version), options.raw).await
-        {
-            // The arm may have been read later, when the experiment was already over.
-            Ok(arm) => Ok(Answer { assignment: Some(assignment), position: answer.position, ..arm }),
+        match self.read(caller, &Target::version(target.name.clone(), assignment.version), options).await {
+            // The position is the label's. The arm was read later, perhaps after the experiment had stopped, and
+            // at the arm's position the answer would claim an assignment that no longer existed.
+            Ok(arm) => Ok(Answer {
+                assignment: Some(assignment),
+                prompt: arm.prompt,
+                stale: answer.stale || arm.stale,
+                ..answer
+            }),
             // In an outage, or once the arm is gone, the label's own version beats no answer.
             Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Unavailable) => Ok(answer),
             Err(error) => Err(error),
         }
     }
 
-    async fn reach(&self, caller: &Caller, wanted: Revision) -> Result<()> {
+    async fn wait_for_revision(&self, caller: &Caller, wanted: Revision) -> Result<()> {
         let organization = caller.organization();
         self.0.tailer.wake(organization.id);
         let mut progress = organization.progress();
@@ -67,23 +72,58 @@ impl Registry {
         Err(Error::unavailable("REVISION_NOT_REACHED", message))
     }
 
-    async fn read(&self, caller: &Caller, target: &Target, raw: bool) -> Result<Answer> {
+    async fn read(&self, caller: &Caller, target: &Target, options: ReadOptions<'_>) -> Result<Answer> {
         let tenant = caller.tenant();
-        let key =
-            Key { organization: tenant.organization, project: tenant.project, target: target.clone(), raw };
-        // In this order: an entry that is current after the head was read was current at that head.
-        let Progress { head, resets } = caller.organization().now();
-        if let Some(entry) = self.0.cache.answers.get(&key).filter(|entry| entry.is_current()) {
+        let key = || Key {
+            organization: tenant.organization,
+            project: tenant.project,
+            target: target.clone(),
+            raw: options.raw,
+        };
+        // The head is read before the entry is checked. The tailer raises a name's clock before it moves the head,
+        // so an entry that is still current afterwards was true at that head. The other way round, a label could
+        // move between the two, and we would date the old text at the very revision that replaced it.
+        let before = caller.organization().now();
+        if let Some(entry) =
+            self.0.cache.answers.get(&Place::Answer(key())).filter(|entry| entry.is_current())
+        {
             self.0.metrics.memory.hit.inc();
-            return answer(&entry, head, !self.is_in_touch());
+            return answer(&entry, before.head, !self.is_in_touch());
         }
         self.0.metrics.memory.miss.inc();
-        let entry = Box::pin(self.load_shared(caller, &key)).await?;
-        self.load_arms(caller, &key, &entry);
-        if caller.organization().now().resets != resets {
-            return Err(load::restored());
+        Box::pin(self.read_missed(caller, &key(), before, options.min_revision)).await
+    }
+
+    async fn read_missed(
+        &self,
+        caller: &Caller,
+        key: &Key,
+        before: Progress,
+        min_revision: Revision,
+    ) -> Result<Answer> {
+        // A fallback's text still stands, but its labels and etag may not, so it is dated when it was read.
+        let fallback = || {
+            let entry = self.0.cache.fallback(key).filter(|entry| entry.read_at.revision >= min_revision)?;
+            Some(answer(&entry, entry.read_at, true))
+        };
+        // Against a database that has gone silent, each read would first wait seconds for its load to fail.
+        if !self.is_in_touch()
+            && let Some(answer) = fallback()
+        {
+            return answer;
         }
-        answer(&entry, head, false)
+        let entry = match self.load_shared(caller, key).await {
+            Ok(entry) => entry,
+            Err(error) if error.kind() == ErrorKind::Unavailable => return fallback().unwrap_or(Err(error)),
+            Err(error) => return Err(error),
+        };
+        self.load_arms(caller, key, &entry);
+        // If a restore was noticed during the load, the head is from the lost history and the entry may be from the
+        // new one. Together they would describe a state that never existed.
+        if caller.organization().now().resets != before.resets {
+            return Err(load::just_restored());
+        }
+        answer(&entry, before.head, false)
     }
 
     /// Loads the arms of an experiment in the background, so that every subject keeps its own in an outage.
@@ -99,8 +139,10 @@ impl Registry {
         }
     }
 
-    async fn read_by_id(&self, caller: &Caller, id: Uuid, raw: bool) -> Result<Answer> {
+    async fn read_by_id(&self, caller: &Caller, id: Uuid, options: ReadOptions<'_>) -> Result<Answer> {
         let organization = caller.organization();
+        // Read before Postgres is asked. If an import brought the id between the two, and we dated "nowhere" at the
+        // head after it, the version would stay missing until the next write.
         let head = organization.head();
         let location = match self.0.cache.locations.get(&(organization.id, id)) {
             Some(Location::At(target)) => Some(target),
@@ -112,10 +154,11 @@ impl Registry {
                 target
             }
         };
-        // Whatever the name's own error says, it must not tell another project's prompt from none.
+        // Locations are shared by the organization's projects. The name's own error would give away the name of
+        // another project's prompt, so every NOT_FOUND is replaced by the same one.
         let (position, stale) = match location {
             None => (head, !self.is_in_touch()),
-            Some(target) => match self.read(caller, &target, raw).await {
+            Some(target) => match self.read(caller, &target, options).await {
                 Ok(answer) if answer.prompt.version.id == id => return Ok(answer),
                 Ok(answer) => (answer.position, answer.stale),
                 Err(error) => (error.position().ok_or_else(|| error.clone())?, error.is_stale()),
@@ -127,9 +170,14 @@ impl Registry {
 }
 
 fn answer(entry: &Entry, head: Position, stale: bool) -> Result<Answer> {
-    let position = if head.revision >= entry.changed.revision { head } else { entry.changed };
+    // A load may have found a change that came after `head` was read.
+    let position = later(head, entry.changed);
     match &entry.outcome {
         Ok(prompt) => Ok(Answer { prompt: Arc::clone(prompt), position, stale, assignment: None }),
         Err(error) => Err(error.clone().read_at(position, stale)),
     }
+}
+
+fn later(one: Position, other: Position) -> Position {
+    if one.revision >= other.revision { one } else { other }
 }

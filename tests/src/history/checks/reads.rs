@@ -50,7 +50,10 @@ pub(super) fn own_writes_seen(evidence: &Evidence) -> Verdict {
             timeline.log.get(revision).is_some_and(|commit| commit.write == Some(id))
         });
         let seen = with_write.next_back().is_none_or(|(timeline, model)| {
+            // In an outage, an answer from before the write will do if the write left its version and text alone.
+            let unaffected = answer.stale && answer.found == model.resolve(revision, &read.name, &read.label);
             timeline.ended_before(read.ended)
+                || unaffected
                 || evidence
                     .through(answer.position)
                     .any(|(other, _)| other.holds(timeline.position(revision)))
@@ -164,6 +167,14 @@ mod tests {
     #[test]
     fn a_replica_that_misses_its_own_write_is_rejected() {
         assert_breaks("a replica reads its own writes", |history| history.reads[0].own_write = Some(2));
+    }
+
+    #[test]
+    fn a_stale_mark_does_not_excuse_a_text_that_the_replicas_own_write_replaced() {
+        assert_breaks("a replica reads its own writes", |history| {
+            history.reads[0].own_write = Some(2);
+            answer(&mut history.reads[0]).stale = true;
+        });
     }
 
     #[test]

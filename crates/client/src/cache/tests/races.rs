@@ -131,6 +131,16 @@ fn an_outage_is_served_the_text_of_a_moved_label_but_not_of_a_removed_or_deleted
 
 #[test]
 fn a_purge_drops_the_old_text_of_a_prompt_that_had_included_the_version() {
+    assert_drops_the_includers_old_text(Event { cause: Cause::Purge, ..event("secret", 1, 7) });
+}
+
+#[test]
+fn a_delete_drops_the_old_text_of_a_prompt_that_had_included_the_version() {
+    let event_type = cuebook_core::feed::EventType::Deleted;
+    assert_drops_the_includers_old_text(Event { event_type, cause: Cause::Delete, ..event("secret", 1, 7) });
+}
+
+fn assert_drops_the_includers_old_text(removal: Event) {
     let mut state = State::live_at(5);
     let node = |name: &str| Node {
         id: id(name, 1),
@@ -143,7 +153,7 @@ fn a_purge_drops_the_old_text_of_a_prompt_that_had_included_the_version() {
     state.store(&key("parent"), reply(Resolved { graph, ..resolved("parent", 1) }, 5));
     state.hear(6, vec![Event { cause: Cause::Dependency, ..event("parent", 1, 6) }]);
     assert_eq!(state.image().prompts.len(), 1);
-    state.hear(7, vec![Event { cause: Cause::Purge, ..event("secret", 1, 7) }]);
+    state.hear(7, vec![removal]);
     assert!(state.image().prompts.is_empty());
 }
 
