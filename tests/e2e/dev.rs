@@ -190,3 +190,24 @@ async fn a_cluster_keeps_its_data_and_its_port_across_a_restart() {
     database.restore(&dump).await;
     assert_eq!(word().await, "before");
 }
+
+#[tokio::test]
+async fn it_finishes_the_upgrade_of_its_own_database() {
+    let home = Home::new();
+    let psql = async |sql: &str| {
+        let mut psql = Command::new(tools::postgres().program("psql"));
+        let secrets = fs::read(home.data.join("secrets.json")).unwrap();
+        let secrets: serde_json::Value = serde_json::from_slice(&secrets).unwrap();
+        psql.env("PGPASSWORD", secrets["postgres_password"].as_str().unwrap());
+        psql.args(["-XAt", "-p", "5432", "-U", "cuebook", "-d", "postgres", "-c", sql, "-h"]);
+        run(psql.arg(home.postmaster(4).unwrap())).await.success()
+    };
+    let mut dev = home.dev(&["--no-examples"]).await;
+    psql("UPDATE installation SET required_migration = 1").await;
+    dev.terminate().await;
+
+    let _dev = home.dev(&["--no-examples"]).await;
+    let complete =
+        "SELECT required_migration = (SELECT max(version) FROM schema_migrations) FROM installation";
+    assert_eq!(psql(complete).await.trim(), "t");
+}

@@ -61,7 +61,8 @@ impl Dev {
         let path = self.data_dir.or_else(default_path).context("HOME is not set: give --data-dir")?;
         let data = DataDir::open(&path, self.bootstrap_key.as_deref())?;
         let mut cluster = block_in_place(|| postgres::start(&data, self.postgres_bin.as_deref()))?;
-        let checked = check(&self.settings, &cluster)?;
+        let database = Database::parse(&cluster.url("postgres")).context("the database URL")?;
+        let checked = check(&self.settings, &database)?;
         let server = tokio::select! {
             server = replica::Running::start(checked, Some(data.key()), output::monitor_address) => server?,
             () = &mut stop => return Ok(()),
@@ -71,6 +72,8 @@ impl Dev {
             if server.url().starts_with("https:") {
                 return Err(Exit::Invalid.because("`cuebook dev` serves no TLS; `cuebook serve` does"));
             }
+            // This is its database's only replica, so there is no older one to wait for.
+            database.finish_upgrade(true).await?;
             let url = format!("http://{}", reachable(server.address()));
             let (url, channel) = connection::connect(&Settings::new(url, data.key().to_owned())).await?;
             if !self.no_examples
@@ -112,10 +115,9 @@ impl Dev {
     }
 }
 
-fn check(settings: &replica::Settings, cluster: &Cluster) -> Result<replica::Checked> {
+fn check(settings: &replica::Settings, database: &Database) -> Result<replica::Checked> {
     let mut problems = Problems::default();
-    let database = problems.check("the database URL", Database::parse(&cluster.url("postgres")));
-    let checked = settings.check(database, &mut problems);
+    let checked = settings.check(Some(database.clone()), &mut problems);
     problems.finish(checked)
 }
 
