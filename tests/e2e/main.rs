@@ -16,6 +16,7 @@ mod experiments;
 mod faults;
 mod feed;
 mod files;
+mod hosted;
 mod langfuse;
 #[cfg(target_os = "linux")]
 mod limits;

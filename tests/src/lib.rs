@@ -4,9 +4,11 @@
 #![allow(clippy::unwrap_used)]
 
 mod api;
+mod black_hole;
 mod cli;
 mod distance;
 pub mod history;
+mod pooler;
 mod port;
 mod postgres;
 mod process;
@@ -15,12 +17,15 @@ mod proxy;
 mod redis;
 mod server;
 mod sidecar;
+mod standby;
 pub mod tools;
 mod wait;
 
 pub use api::{Api, Channel, Credentials, Watcher, reason, short};
+pub use black_hole::BlackHole;
 pub use cli::Cli;
 pub use distance::Distance;
+pub use pooler::Pooler;
 pub use port::Port;
 pub use postgres::{Database, Postgres};
 pub use process::{Outcome, Process, run};
@@ -28,4 +33,5 @@ pub use proxy::Proxy;
 pub use redis::{Redis, RedisNode};
 pub use server::{BOOTSTRAP_KEY, Server, ServerBuilder};
 pub use sidecar::{Sidecar, SidecarBuilder};
+pub use standby::Standby;
 pub use wait::{DEADLINE, eventually, within_deadline};

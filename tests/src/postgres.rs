@@ -1,6 +1,7 @@
 //! Real Postgres clusters, and a fresh database for each server.
 
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::process::Command;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, LazyLock};
@@ -9,7 +10,7 @@ use cuebook_localdb::{Cluster, Options};
 use parking_lot::Mutex;
 use tokio_postgres::{Client, NoTls};
 
-use crate::{Port, run, tools};
+use crate::{Port, eventually, run, tools};
 
 static SHARED: LazyLock<Postgres> = LazyLock::new(Postgres::create);
 
@@ -27,10 +28,24 @@ impl Postgres {
     }
 
     fn create() -> Self {
+        Self::open(new_folder())
+    }
+
+    /// A copy of the cluster at `primary`, which streams from it.
+    pub(crate) async fn standby_of(primary: SocketAddr) -> Self {
+        let folder = new_folder();
+        let mut copy = Command::new(tools::postgres().program("pg_basebackup"));
+        copy.args(["--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--dbname"]);
+        copy.arg(format!("postgresql://cuebook@{primary}")).arg("--pgdata").arg(folder.join("postgres"));
+        run(&mut copy).await.success();
+        tokio::task::spawn_blocking(|| Self::open(folder)).await.unwrap()
+    }
+
+    fn open(folder: PathBuf) -> Self {
         let port = Port::reserve();
         let settings = ["fsync=off", "full_page_writes=off", "max_connections=500", "shared_buffers=64MB"];
         let options = Options {
-            folder: tempfile::TempDir::with_prefix("cuebook-test-").unwrap().keep(),
+            folder,
             is_temporary: true,
             password: None,
             port: Some(port.number()),
@@ -49,6 +64,24 @@ impl Postgres {
     pub async fn start(&self) {
         let cluster = Arc::clone(&self.cluster);
         tokio::task::spawn_blocking(move || cluster.lock().start().unwrap()).await.unwrap();
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.port.address()
+    }
+
+    /// Makes it refuse writes, as a switch-over does to the old primary. Its connections stay open.
+    pub async fn fence(&self) {
+        self.administer("ALTER SYSTEM SET default_transaction_read_only = on").await.unwrap();
+        let client = self.connect().await;
+        client.batch_execute("SELECT pg_reload_conf()").await.unwrap();
+        let sql = "SELECT current_setting('default_transaction_read_only')::boolean";
+        eventually("it is read-only", async || client.query_one_scalar::<bool, _>(sql, &[]).await.unwrap())
+            .await;
+    }
+
+    pub(crate) async fn connect(&self) -> Client {
+        connect(&self.url("postgres")).await.unwrap()
     }
 
     /// A new, empty database.
@@ -89,16 +122,31 @@ impl Database {
 
     /// Where its cluster listens.
     pub fn address(&self) -> SocketAddr {
-        self.0.postgres.port.address()
+        self.0.postgres.address()
+    }
+
+    /// The database of the same name in a copy of its cluster.
+    pub(crate) fn in_cluster(&self, postgres: &Postgres) -> Self {
+        Self(Arc::new(Owned { postgres: postgres.clone(), name: self.0.name.clone() }))
+    }
+
+    /// Its URL with a list of hosts.
+    pub fn url_among(&self, addresses: &[SocketAddr]) -> String {
+        let hosts = Vec::from_iter(addresses.iter().map(SocketAddr::to_string));
+        self.url().replace(&self.address().to_string(), &hosts.join(","))
     }
 
     /// Its URL through a proxy at `address`.
     pub fn url_via(&self, address: SocketAddr) -> String {
-        self.url().replace(&self.address().to_string(), &address.to_string())
+        self.url_among(&[address])
     }
 
     pub async fn connect(&self) -> Client {
         connect(&self.url()).await.unwrap()
+    }
+
+    pub async fn connect_via(&self, address: SocketAddr) -> Client {
+        connect(&self.url_via(address)).await.unwrap()
     }
 
     /// Everything in it, as `pg_dump` writes it.
@@ -136,6 +184,10 @@ impl Drop for Owned {
             runtime.block_on(async { connect(&url).await?.batch_execute(&statement).await })
         });
     }
+}
+
+fn new_folder() -> PathBuf {
+    tempfile::TempDir::with_prefix("cuebook-test-").unwrap().keep()
 }
 
 async fn connect(url: &str) -> Result<Client, tokio_postgres::Error> {

@@ -21,6 +21,8 @@ pub struct Proxy {
 
 #[derive(Default)]
 struct Network {
+    /// Where new connections go, if not where they first did.
+    redirected: Option<SocketAddr>,
     refusing: bool,
     holding_requests: bool,
     holding_replies: bool,
@@ -52,6 +54,11 @@ impl Proxy {
         self.accepted.load(Ordering::SeqCst)
     }
 
+    /// Sends new connections elsewhere, as when a name is pointed at another host. Open ones stay as they are.
+    pub fn redirect(&self, upstream: SocketAddr) {
+        self.network.send_modify(|network| network.redirected = Some(upstream));
+    }
+
     /// Closes the open connections, and loses whatever was held on them. New ones work.
     pub fn cut(&self) {
         self.network.send_modify(|network| network.cut_below = self.accepted());
@@ -74,6 +81,12 @@ impl Proxy {
             .send_modify(|network| (network.holding_requests, network.holding_replies) = (false, true));
     }
 
+    /// Lets replies through, and holds back requests until [`Proxy::heal`].
+    pub fn silence_requests(&self) {
+        self.network
+            .send_modify(|network| (network.holding_requests, network.holding_replies) = (true, false));
+    }
+
     /// Goes silent just before it would pass on a request that contains `marker`.
     pub fn silence_at(&self, marker: &str) {
         self.network.send_modify(|network| network.marker = Some(marker.into()));
@@ -90,8 +103,8 @@ impl Proxy {
 
     pub fn heal(&self) {
         self.network.send_modify(|network| {
-            let Network { cut_below, abandoned_below, .. } = *network;
-            *network = Network { cut_below, abandoned_below, ..Network::default() };
+            let Network { redirected, cut_below, abandoned_below, .. } = *network;
+            *network = Network { redirected, cut_below, abandoned_below, ..Network::default() };
         });
     }
 }
@@ -122,6 +135,7 @@ async fn accept(
     loop {
         let (client, _) = listener.accept().await.unwrap();
         let number = accepted.fetch_add(1, Ordering::SeqCst);
+        let upstream = network.borrow().redirected.unwrap_or(upstream);
         if !network.borrow().refusing {
             connections.spawn(Connection { number, network: network.clone() }.run(client, upstream));
         }

@@ -19,6 +19,8 @@ mod flight;
 mod member;
 mod params;
 mod reclaim;
+#[cfg(test)]
+mod tests;
 mod transaction;
 
 /// Queries on prompts are all index lookups, and planning one takes longer than running it. So each is planned

@@ -7,19 +7,25 @@ use std::future::{Ready, ready};
 use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio_postgres::Client;
 use tokio_postgres::config::{SslMode, SslNegotiation};
 use tokio_postgres::tls::{ChannelBinding, TlsConnect, TlsStream};
 
+use super::socket::Address;
 use super::{Database, Session};
+
+/// How long a request may stay open to a server that says nothing.
+const PATIENCE: Duration = Duration::from_secs(30);
 
 /// The protocol's `SSLRequest`, and the answer that accepts it.
 const ASK_FOR_TLS: [u8; 8] = [0, 0, 0, 8, 0x04, 0xd2, 0x16, 0x2f];
 const TLS_ACCEPTED: u8 = b'S';
 
 /// The protocol's `CancelRequest`: a length, a code, a process id and a secret, of four bytes each.
+#[derive(Clone)]
 pub(super) struct CancelRequest(Vec<u8>);
 
 impl CancelRequest {
@@ -44,8 +50,22 @@ impl CancelRequest {
 
 impl Database {
     /// Returns once the server has taken the request, which stops whatever the session runs at that moment.
-    pub(crate) async fn cancel(&self, session: &Session) -> io::Result<()> {
-        let mut socket = self.open_socket(&session.address).await?;
+    ///
+    /// The request goes on if this future is dropped. PgBouncer 1.18 can crash when the sender of a request hangs up
+    /// just as Postgres takes it, so the server must be the one to hang up.
+    pub(crate) async fn cancel(&self, session: &Session) {
+        let database = self.clone();
+        let address = session.address.clone();
+        let request = session.cancel_request.clone();
+        let send =
+            async move { tokio::time::timeout(PATIENCE, database.send_cancel(&address, &request)).await? };
+        if let Ok(Err(error)) = tokio::spawn(send).await {
+            tracing::debug!(%error, "could not ask Postgres to stop a statement");
+        }
+    }
+
+    async fn send_cancel(&self, address: &Address, request: &CancelRequest) -> io::Result<()> {
+        let mut socket = self.open_socket(address).await?;
         let encrypts = match (self.config.get_ssl_mode(), self.config.get_ssl_negotiation()) {
             (SslMode::Disable, _) => false,
             (_, SslNegotiation::Direct) => true,
@@ -55,9 +75,9 @@ impl Database {
             }
         };
         if encrypts {
-            session.cancel_request.send(self.tls_for(&session.address).connect(socket).await?).await
+            request.send(self.tls_for(address).connect(socket).await?).await
         } else {
-            session.cancel_request.send(socket).await
+            request.send(socket).await
         }
     }
 }

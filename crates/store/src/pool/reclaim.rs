@@ -8,7 +8,7 @@ use std::pin::pin;
 use std::time::Duration;
 
 use deadpool::managed::{Object, Pool};
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
 use super::member::Members;
 use crate::connect::CONNECT_TIMEOUT;
@@ -45,18 +45,16 @@ async fn make_idle(member: &Object<Members>, pool: &Pool<Members>, leftovers: Le
         return ended.is_ok() && !member.must_close();
     }
 
-    let keep_cancelling = async {
+    let cancel_until_ended = async {
         loop {
-            if let Err(error) = pool.manager().database.cancel(&member.session).await {
-                tracing::debug!(%error, "could not ask Postgres to stop a statement");
+            pool.manager().database.cancel(&member.session).await;
+            if timeout(CANCEL_INTERVAL, &mut ended).await.is_ok() {
+                break;
             }
-            sleep(CANCEL_INTERVAL).await;
         }
     };
-    tokio::select! {
-        _ = ended => {}
-        () = keep_cancelling => {}
-        () = sleep(CANCEL_TIMEOUT) => close_idle(pool),
+    if timeout(CANCEL_TIMEOUT, cancel_until_ended).await.is_err() {
+        close_idle(pool);
     }
     // A cancelled connection is never lent again. A cancel names a connection, not a statement, and travels apart
     // from it: one that arrived late would stop the statement of the next borrower.
