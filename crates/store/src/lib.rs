@@ -27,6 +27,7 @@ mod rows;
 pub mod sessions;
 pub mod timeline;
 pub mod transfer;
+mod upgrade;
 mod versions;
 pub mod write;
 

@@ -6,11 +6,8 @@ use refinery_core::traits::r#async::{AsyncMigrate, AsyncQuery, AsyncTransaction}
 use tokio_postgres::Client;
 use uuid::Uuid;
 
-use crate::Database;
 use crate::error::describe;
-
-#[path = "upgrade.rs"]
-mod upgrade;
+use crate::{Database, upgrade};
 
 mod embedded {
     #![allow(unreachable_pub)]

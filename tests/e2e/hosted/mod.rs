@@ -2,6 +2,7 @@
 
 mod abandoned;
 mod failover;
+mod lost_keys;
 mod migrations;
 mod outage;
 mod poolers;
