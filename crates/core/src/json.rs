@@ -2,11 +2,14 @@
 //!
 //! A parsed tree would reorder keys and round large numbers, and both change what a model writes.
 
+mod mistake;
+
 use indexmap::IndexMap;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
+pub use self::mistake::describe_mistake;
 use crate::limits::at_most;
 use crate::{Error, Limits, Result};
 
@@ -21,7 +24,7 @@ impl JsonText {
         let text = text.into();
         // Skipping a value takes no stack, however deep it is.
         serde_json::from_str::<IgnoredAny>(&text)
-            .map_err(|e| Error::invalid("", format!("is not JSON: {e}")))?;
+            .map_err(|e| Error::invalid("", describe_mistake(&text, &e)))?;
         let nul = lex(&text).find(|&(i, _, part)| part == Part::Escape && text[i..].starts_with("u0000"));
         match nul {
             Some((offset, ..)) => Err(Error::invalid("", format!("has U+0000 at byte {}", offset - 1))),
@@ -127,7 +130,7 @@ pub(crate) fn indent(json: &JsonText) -> String {
 pub fn members(json: &str) -> Result<IndexMap<String, &RawValue>> {
     serde_json::from_str(json).map_err(|e| match e.classify() {
         serde_json::error::Category::Data => Error::invalid("", "must be a JSON object"),
-        _ => Error::invalid("", format!("is not JSON: {e}")),
+        _ => Error::invalid("", describe_mistake(json, &e)),
     })
 }
 

@@ -5,6 +5,7 @@ mod authoring;
 mod contract;
 mod files;
 mod reading;
+mod shapes;
 mod shell;
 mod watch;
 

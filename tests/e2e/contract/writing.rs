@@ -50,7 +50,7 @@ async fn every_wrong_field_is_reported_at_once_and_nothing_is_saved() {
         "text": "a\0",
         "inputs": [{"name": "a b"}, {"name": "n", "type": "INPUT_TYPE_INT", "default_json": "1.5"}],
         "outputs": [{"name": "o"}],
-        "model_settings": {"model": "gpt-4o", "temperature": "NaN"},
+        "model_settings": {"model": "gpt 4o", "temperature": "NaN"},
     });
     assert_eq!(
         wrong_fields(registry.try_save(request).await),

@@ -158,3 +158,11 @@ async fn every_route_needs_a_key_and_roles_and_protected_labels_hold() {
     }
     assert_eq!(http.read("/p").await["version"], 1);
 }
+
+#[tokio::test]
+async fn a_message_with_no_content_is_refused() {
+    let (_server, http) = Http::start().await;
+    let prompt = json!([{"role": "user", "message": "hi"}]);
+    let refusal = http.post(json!({"name": "c", "type": "chat", "prompt": prompt})).await.expect(400);
+    assert!(refusal.to_string().contains("prompt[0].content"), "{refusal}");
+}

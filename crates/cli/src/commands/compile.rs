@@ -6,7 +6,7 @@ use cuebook_proto::v1;
 use cuebook_proto::v1::resolver_service_client::ResolverServiceClient;
 
 use crate::connection::Connection;
-use crate::flags::{VariableFlags, Which};
+use crate::flags::{VariableFlags, Which, warn_of_unused};
 use crate::input::Encoding;
 use crate::output::{self, Format};
 
@@ -43,8 +43,9 @@ impl Compile {
             subject: self.which.subject,
             ..self.variables.read(self.encoding)?
         };
-        let mut resolver = ResolverServiceClient::new(self.connection.connect().await?);
-        let reply = resolver.compile(request).await?.into_inner();
+        let channel = self.connection.connect().await?;
+        let reply = ResolverServiceClient::new(channel.clone()).compile(request.clone()).await?.into_inner();
+        warn_of_unused(&request, &reply.version_id, channel).await;
         output::warn_if_stale(reply.stale);
         if self.format.json {
             return output::json(&reply);

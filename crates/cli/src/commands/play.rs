@@ -8,7 +8,7 @@ use cuebook_proto::v1;
 use cuebook_proto::v1::comparison_service_client::ComparisonServiceClient;
 
 use crate::connection::Connection;
-use crate::flags::VariableFlags;
+use crate::flags::{VariableFlags, warn_of_unused};
 use crate::input::Encoding;
 use crate::output::{self, Format};
 
@@ -51,9 +51,9 @@ impl Play {
         let values = self.variables.read(self.encoding)?;
         let request = v1::RunPlaygroundRequest {
             r#ref: Some((&self.reference).into()),
-            variables: values.variables,
-            variables_json: values.variables_json,
-            placeholders_json: values.placeholders_json,
+            variables: values.variables.clone(),
+            variables_json: values.variables_json.clone(),
+            placeholders_json: values.placeholders_json.clone(),
             verbatim_placeholders: values.verbatim_placeholders,
             omit_demonstrations: values.omit_demonstrations,
             allow_missing: values.allow_missing,
@@ -63,8 +63,9 @@ impl Play {
             max_tokens: self.max_tokens,
             ..Default::default()
         };
-        let mut client = ComparisonServiceClient::new(self.connection.connect().await?);
-        let run = client.run_playground(request).await?.into_inner();
+        let channel = self.connection.connect().await?;
+        let run = ComparisonServiceClient::new(channel.clone()).run_playground(request).await?.into_inner();
+        warn_of_unused(&values, &run.version_id, channel).await;
         if self.format.json {
             return output::json(&run);
         }

@@ -6,6 +6,6 @@ mod which;
 mod window;
 
 pub(crate) use self::scope::SetScope;
-pub(crate) use self::variables::VariableFlags;
+pub(crate) use self::variables::{VariableFlags, warn_of_unused};
 pub(crate) use self::which::Which;
 pub(crate) use self::window::Window;

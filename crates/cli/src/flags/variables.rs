@@ -1,16 +1,19 @@
 //! The values that fill a prompt, as flags.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 
 use anyhow::Result;
 use clap::Args;
-use cuebook_core::text::quote;
+use cuebook_core::text::{quote, some_of};
+use cuebook_core::{PromptRef, template};
 use cuebook_proto::v1;
+use cuebook_proto::v1::resolver_service_client::ResolverServiceClient;
 
-use crate::argument;
+use crate::connection::Channel;
 use crate::exit::Exit;
 use crate::input::Encoding;
+use crate::{argument, output};
 
 const HEADING: &str = "Values";
 
@@ -64,5 +67,32 @@ impl VariableFlags {
             omit_demonstrations: self.omit_demonstrations,
             ..Default::default()
         })
+    }
+}
+
+/// Warns of each `--var` and `--var-file` in `request` that the version has no use for: it is most often a mistyped
+/// name. The request has succeeded by now, so a failure to look is not one of the command.
+pub(crate) async fn warn_of_unused(request: &v1::CompileRequest, version_id: &str, channel: Channel) {
+    let Some(reference) = version_id.parse::<PromptRef>().ok().filter(|_| !request.variables.is_empty())
+    else {
+        return;
+    };
+    let resolve = v1::ResolveRequest { r#ref: Some((&reference).into()), ..Default::default() };
+    let reply = ResolverServiceClient::new(channel).resolve(resolve).await;
+    let Some(prompt) = reply.ok().and_then(|reply| reply.into_inner().prompt) else { return };
+
+    let mut used: HashSet<&str> = prompt.variables.iter().map(String::as_str).collect();
+    used.extend(prompt.inputs.iter().map(|input| input.name.as_str()));
+    if !request.verbatim_placeholders {
+        used.extend(template::scan(&request.placeholders_json).map(|variable| variable.name));
+    }
+    used.extend(Vec::from_iter(used.iter().filter_map(|name| template::root_of(name))));
+    let unused: Vec<_> = request.variables.keys().filter(|name| !used.contains(name.as_str())).collect();
+    if !unused.is_empty() {
+        output::warning(format_args!(
+            "{} does not use {}",
+            quote(&prompt.name),
+            some_of(unused.iter().map(quote), 20)
+        ));
     }
 }

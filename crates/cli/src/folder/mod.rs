@@ -10,16 +10,17 @@ use anyhow::Result;
 use cuebook_core::PromptName;
 use cuebook_core::text::quote;
 use cuebook_files::document::{Document, Form};
+use cuebook_files::examples::overlooked_answer;
 use walkdir::{DirEntry, WalkDir};
 
 pub(crate) use self::lock::{Lock, Seen};
-pub(crate) use self::paths::{Places, name_at};
+pub(crate) use self::paths::{Places, name_at, split_extension};
 use crate::exit::{self, Exit};
 use crate::input::{self, Encoding};
 use crate::output;
 
 /// More than the largest request could take with every character escaped.
-pub(crate) const MAX_FILE_BYTES: usize = 32 * 1024 * 1024;
+const MAX_FILE_BYTES: usize = 32 * 1024 * 1024;
 
 pub(crate) struct File {
     /// Relative to the folder.
@@ -122,5 +123,13 @@ pub(crate) fn read_document(path: &Path, form: Form, text: &str) -> Result<(Opti
     if let Some(doubt) = Document::doubt(form, text) {
         output::warning(format_args!("{}: {doubt}", input::name(path)));
     }
-    Document::read(form, text).map_err(|fault| input::invalid(path, fault))
+    let (name, document) = Document::read(form, text).map_err(|fault| input::invalid(path, fault))?;
+    if let Some(column) = overlooked_answer(&document.definition) {
+        output::warning(format_args!(
+            "{}: the demonstrations' answer is their last column, though {} looks like it; give the answer `role: output`",
+            input::name(path),
+            quote(column)
+        ));
+    }
+    Ok((name, document))
 }

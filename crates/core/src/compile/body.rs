@@ -39,7 +39,8 @@ pub fn request_body<'a>(
 
 fn parameters(settings: &ModelSettings) -> IndexMap<String, serde_json::Value> {
     let is_openai = matches!(settings.provider(), Some("openai" | "azure"));
-    let reasons = is_openai && settings.model_name().is_some_and(is_reasoning_model);
+    let may_be_openai = is_openai || settings.provider().is_none();
+    let reasons = may_be_openai && settings.model_name().is_some_and(is_reasoning_model);
     let all = [
         ("temperature", settings.temperature.map(Into::into)),
         (if reasons { "max_completion_tokens" } else { "max_tokens" }, settings.max_tokens.map(Into::into)),

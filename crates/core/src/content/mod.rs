@@ -1,6 +1,7 @@
 //! What a prompt says: a text, or a list of chat messages and placeholders.
 
 mod check;
+mod item;
 mod openai;
 
 use serde::{Deserialize, Serialize};

@@ -114,6 +114,12 @@ impl Demonstrations {
 }
 
 impl Column {
+    /// A column whose id is its name, with no role.
+    pub fn new(name: impl Into<String>, column_type: ColumnType) -> Self {
+        let name = name.into();
+        Self { id: name.clone(), name, column_type, role: ColumnRole::Inferred }
+    }
+
     fn check(&self) -> Result<()> {
         let mut violations = Violations::default();
         if self.id != self.name {

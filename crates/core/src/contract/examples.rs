@@ -12,6 +12,16 @@ use crate::json::{JsonText, compact};
 type Side<'a> = Vec<(&'a Column, &'a str)>;
 
 impl Contract {
+    /// For each column of the demonstrations, whether it is part of the answer.
+    pub fn answer_columns(&self) -> Vec<bool> {
+        AnswerShape::of(self).output_columns(&self.demonstrations.columns)
+    }
+
+    /// The names that make a column with no role part of the answer.
+    pub fn answer_names(&self) -> Vec<String> {
+        AnswerShape::of(self).names().map(String::from).collect()
+    }
+
     /// A user's turn and an assistant's for each row.
     pub(crate) fn example_messages(&self) -> Vec<Message> {
         let mut messages = Vec::new();
@@ -86,10 +96,13 @@ impl<'a> AnswerShape<'a> {
         Self { properties: properties.collect(), only }
     }
 
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.properties.keys().map(String::as_str).chain(self.only.map(|(name, _)| name))
+    }
+
     /// For each column, whether it is part of the answer.
     fn output_columns(&self, columns: &[Column]) -> Vec<bool> {
-        let names: HashSet<&str> =
-            self.properties.keys().map(String::as_str).chain(self.only.map(|(name, _)| name)).collect();
+        let names: HashSet<&str> = self.names().collect();
         let is_output = |column: &Column| match column.role {
             ColumnRole::Input => false,
             ColumnRole::Output => true,

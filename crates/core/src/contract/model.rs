@@ -29,7 +29,7 @@ const OWN_KEYS: [&str; 12] = [
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ModelSettings {
-    /// `provider/model`.
+    /// `provider/model`, or the model alone.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub model: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -146,9 +146,9 @@ impl ModelSettings {
 
 fn check_model(model: &str) -> Result<()> {
     check_line("model", model, MAX_MODEL_CHARS)?;
-    let has_both =
-        model.split_once('/').is_some_and(|(provider, name)| !provider.is_empty() && !name.is_empty());
-    if has_both && !model.contains(char::is_whitespace) {
+    let has_empty_part =
+        model.split_once('/').is_some_and(|(provider, name)| provider.is_empty() || name.is_empty());
+    if !has_empty_part && !model.contains(char::is_whitespace) {
         return Ok(());
     }
     Err(Error::invalid("model", format!("{} is not provider/model, like openai/gpt-4o-mini", quote(model))))

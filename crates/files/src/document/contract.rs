@@ -1,13 +1,9 @@
 //! The keys that hold a contract: the model and its parameters, inputs, outputs and demonstrations.
 
-use cuebook_core::contract::{
-    Column, ColumnRole, ColumnType, Contract, Demonstrations, Input, InputType, ModelSettings, Output,
-    OutputType, Row,
-};
+use cuebook_core::contract::{Contract, Input, InputType, ModelSettings, Output, OutputType};
 
+use super::demonstrations;
 use crate::yaml::{Fault, Fields, Node, Result, Value};
-
-const ROLES: [(&str, ColumnRole); 2] = [("input", ColumnRole::Input), ("output", ColumnRole::Output)];
 
 pub(super) fn read(fields: &mut Fields) -> Result<Contract> {
     let mut parameters = match fields.take("modelParameters") {
@@ -30,7 +26,11 @@ pub(super) fn read(fields: &mut Fields) -> Result<Contract> {
         inputs: fields.each("inputs", input)?,
         outputs,
         model_settings: model_settings(fields.text("model")?, parameters)?,
-        demonstrations: fields.take("demonstrations").map(demonstrations).transpose()?.unwrap_or_default(),
+        demonstrations: fields
+            .take("demonstrations")
+            .map(demonstrations::read)
+            .transpose()?
+            .unwrap_or_default(),
     })
 }
 
@@ -73,12 +73,23 @@ fn model_settings(model: Option<String>, mut fields: Fields) -> Result<ModelSett
     })
 }
 
+/// LangWatch calls it `identifier`.
+fn name(fields: &mut Fields) -> Result<String> {
+    match fields.take_either("name", "identifier")? {
+        Some(node) => node.into_text("name"),
+        None => fields.required_text("name"),
+    }
+}
+
 fn input(node: Node) -> Result<Input> {
     let mut fields = node.into_fields("an input")?;
     let default = fields.take_json("default");
-    let input_type = fields.choice("type", &InputType::ALL.map(|t| (t.as_str(), t)))?.unwrap_or_default();
+    let mut types = Vec::from(InputType::ALL.map(|t| (t.as_str(), t)));
+    // LangWatch's lists of anything.
+    types.extend([("list", InputType::Any), ("chat_messages", InputType::Any)]);
+    let input_type = fields.choice("type", &types)?.unwrap_or_default();
     let input = Input {
-        name: fields.required_text("name")?,
+        name: name(&mut fields)?,
         input_type,
         description: fields.text("description")?.unwrap_or_default(),
         required: fields.flag("required")?.unwrap_or(default.is_none()),
@@ -92,7 +103,7 @@ fn output(node: Node) -> Result<Output> {
     let json_schema = fields.take("json_schema").map(|node| node.to_json()).transpose()?;
     let implied = if json_schema.is_some() { OutputType::JsonSchema } else { OutputType::Str };
     let output = Output {
-        name: fields.required_text("name")?,
+        name: name(&mut fields)?,
         output_type: fields.choice("type", &OutputType::ALL.map(|t| (t.as_str(), t)))?.unwrap_or(implied),
         json_schema,
         description: fields.text("description")?.unwrap_or_default(),
@@ -120,41 +131,6 @@ fn schema_output(format: Node) -> Result<Option<Output>> {
     // The registry works out whether a schema can be strict.
     fields.flag("strict")?;
     fields.finish("name, description, schema and strict").map(|()| Some(output))
-}
-
-fn demonstrations(node: Node) -> Result<Demonstrations> {
-    let mut fields = node.into_fields("`demonstrations`")?;
-    let mut table = Demonstrations {
-        columns: fields.each("columns", column)?,
-        rows: fields.each("rows", row)?,
-        slot: fields.text("slot")?,
-    };
-    table.fill_ids();
-    fields.finish("columns, rows and slot").map(|()| table)
-}
-
-fn column(node: Node) -> Result<Column> {
-    let mut fields = node.into_fields("a column")?;
-    let column_type = fields.choice("type", &ColumnType::ALL.map(|t| (t.as_str(), t)))?;
-    let column = Column {
-        id: fields.text("id")?.unwrap_or_default(),
-        name: fields.required_text("name")?,
-        column_type: column_type.unwrap_or(ColumnType::String),
-        role: fields.choice("role", &ROLES)?.unwrap_or_default(),
-    };
-    fields.finish("id, name, type and role").map(|()| column)
-}
-
-fn row(node: Node) -> Result<Row> {
-    let mut fields = node.into_fields("a row")?;
-    let cell = |(id, node): (String, Node)| match node.value {
-        Value::Bare(text) | Value::Text(text) => Ok((id, text)),
-        _ => Ok((id, node.to_json()?.into())),
-    };
-    let cells = fields.take("cells").map(|node| node.into_fields("`cells`")).transpose()?;
-    let cells = cells.into_iter().flat_map(|cells| cells.entries).map(cell).collect::<Result<_>>()?;
-    let row = Row { id: fields.text("id")?.unwrap_or_default(), cells };
-    fields.finish("id and cells").map(|()| row)
 }
 
 pub(super) fn model_entries(contract: &Contract) -> [(&'static str, Option<Node>); 2] {
@@ -193,28 +169,9 @@ pub(super) fn entries(contract: &Contract) -> [(&'static str, Option<Node>); 3] 
             ("json_schema", output.json_schema.as_ref().map(|json| Node::from_json(json.as_str()))),
         ])
     };
-    let column = |column: &Column| {
-        Node::map([
-            ("id", (column.id != column.name).then(|| Node::text(&column.id))),
-            ("name", Some(Node::text(&column.name))),
-            ("type", Some(Node::text(column.column_type.as_str()))),
-            ("role", ROLES.iter().find(|(_, role)| *role == column.role).map(|(word, _)| Node::text(*word))),
-        ])
-    };
-    let row = |(i, row): (usize, &Row)| {
-        let cells = row.cells.iter().map(|(id, cell)| (id.as_str(), Some(Node::text(cell))));
-        let id = (row.id != (i + 1).to_string()).then(|| Node::text(&row.id));
-        Node::map([("id", id), ("cells", Some(Node::map(cells)))])
-    };
-    let table = &contract.demonstrations;
-    let table = Node::map([
-        ("slot", table.slot.as_ref().map(Node::text)),
-        ("columns", Node::list(table.columns.iter().map(column))),
-        ("rows", Node::list(table.rows.iter().enumerate().map(row))),
-    ]);
     [
         ("inputs", Node::list(contract.inputs.iter().map(input))),
         ("outputs", Node::list(contract.outputs.iter().map(output))),
-        ("demonstrations", table.unless_empty_map()),
+        ("demonstrations", demonstrations::tree(&contract.demonstrations).unless_empty_map()),
     ]
 }

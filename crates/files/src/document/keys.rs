@@ -6,19 +6,21 @@ use cuebook_core::json::JsonText;
 use cuebook_core::prompt::Scope;
 use cuebook_core::{PromptName, include};
 
-use super::{Document, contract, messages};
+use super::{Document, contract, dialects, messages};
 use crate::yaml::{Fault, Fields, Node, Result, Value};
 
 const KEYS: &str = "name, tags, scope, model, modelParameters, text, messages, inputs, outputs, \
     response_format, demonstrations, config, metadata and literal_malformed_tags";
 
 /// Keys that other tools' prompt files have. They are kept in the metadata.
-const NOTES: [&str; 4] = ["title", "description", "testData", "evaluators"];
+const NOTES: &str =
+    "title description testData evaluators slug handle id version versionId createdAt updatedAt";
 
 const SCOPES: [(&str, Scope); 2] = [("project", Scope::Project), ("organization", Scope::Organization)];
 
 /// `body` is the text that follows front matter.
 pub(super) fn read(mut fields: Fields, body: Option<String>) -> Result<(Option<PromptName>, Document)> {
+    dialects::translate(&mut fields)?;
     let name = fields.take("name").map(|node| parsed(node, "name")).transpose()?;
     let has_tags = fields.entries.get("tags").is_some_and(|node| !node.is_null());
     let tags: indexmap::IndexSet<_> = fields.each("tags", |node| parsed(node, "tags"))?.into_iter().collect();
@@ -60,7 +62,7 @@ fn parsed<T: std::str::FromStr<Err = cuebook_core::Error>>(node: Node, key: &str
 
 fn metadata(fields: &mut Fields) -> Result<JsonText> {
     let mut metadata = fields.take_json("metadata").unwrap_or_else(|| Node::map([]));
-    for key in NOTES {
+    for key in NOTES.split(' ') {
         let Some(note) = fields.take(key) else { continue };
         let clash =
             note.fault(format!("`{key}` is kept in `metadata`, which has no room for it; move it there"));

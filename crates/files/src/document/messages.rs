@@ -10,29 +10,28 @@ pub(super) fn read(messages: Node) -> Result<Vec<ChatItem>> {
 
 fn item(mut node: Node) -> Result<ChatItem> {
     match &mut node.value {
-        Value::Json(_) => {}
-        Value::Map(entries) if entries.contains_key("role") => {
-            for key in ["role", "content"] {
+        // As it is, for a saved message that would otherwise be read as another.
+        Value::Json(json) => {
+            let message = Message::from_json(json);
+            return message.map(ChatItem::Message).map_err(|error| node.fault(error.message()));
+        }
+        Value::Map(entries)
+            if ["role", "placeholder", "type"].into_iter().any(|key| entries.contains_key(key)) =>
+        {
+            let texts =
+                if entries.contains_key("role") { ["role", "content"] } else { ["placeholder", "name"] };
+            for key in texts {
                 let Some(field) = entries.get_mut(key) else { continue };
-                let is_null = key == "content" && field.is_null();
+                let is_null = key != "role" && field.is_null();
                 if !is_null && !holds_parts(field) && !matches!(field.value, Value::Json(_)) {
                     field.value = Value::Text(field.clone().into_text(key)?);
                 }
             }
-            // Other fields are kept, so a mistyped `content` would silently make a message without any.
-            if !entries.contains_key("content") && !entries.contains_key("tool_calls") {
-                return Err(node.fault("the message has no `content`; write `content: null` for none"));
-            }
-        }
-        Value::Map(entries) if entries.contains_key("placeholder") => {
-            let mut fields = node.into_fields("a placeholder")?;
-            let name = fields.required_text("placeholder")?;
-            return fields.finish("`placeholder` alone").map(|()| ChatItem::Placeholder(name));
         }
         _ => return Err(node.fault("a message needs `role` and `content`, or `placeholder`")),
     }
-    let message = Message::from_json(node.to_json()?.as_str());
-    message.map(ChatItem::Message).map_err(|error| node.fault(error.message()))
+    let item = ChatItem::from_json(node.to_json()?.as_str());
+    item.map(ChatItem::with_usual_role).map_err(|error| node.fault(error.message()))
 }
 
 fn holds_parts(content: &Node) -> bool {
@@ -52,6 +51,13 @@ pub(super) fn tree(items: &[ChatItem]) -> Node {
                 && let Ok(json) = content.to_json()
             {
                 content.value = Value::Json(json.into());
+            }
+            // Such as one that was saved with the role `System`, or with Langfuse's `type`.
+            if let Ok(json) = node.to_json()
+                && ChatItem::from_json(json.as_str()).map(ChatItem::with_usual_role)
+                    != Message::from_json(json.as_str()).map(ChatItem::Message)
+            {
+                node.value = Value::Json(json.into());
             }
             node
         }

@@ -1,6 +1,8 @@
 //! What one prompt file says, and the two forms that it takes: plain text and YAML.
 
 mod contract;
+pub(crate) mod demonstrations;
+mod dialects;
 mod front_matter;
 mod keys;
 mod messages;
@@ -61,6 +63,11 @@ impl Document {
         }
     }
 
+    /// What a file without front matter says.
+    pub fn of_text(text: String) -> Self {
+        Self { definition: Definition::new(Content::Text(text)), tags: None, scope: None, text_only: true }
+    }
+
     /// Reads a file's text, and the name that it gives itself, if any.
     pub fn read(form: Form, text: &str) -> yaml::Result<(Option<PromptName>, Self)> {
         if text.trim().is_empty() {
@@ -79,8 +86,7 @@ impl Document {
             return Err(Fault { line, cause: cause.into() });
         }
         let Some((line, rest)) = after_opening_fence(text) else {
-            let definition = Definition::new(Content::Text(body_text(text)?));
-            return Ok((None, Self { definition, tags: None, scope: None, text_only: true }));
+            return Ok((None, Self::of_text(body_text(text)?)));
         };
         let in_front_matter = |fault: Fault| Fault {
             cause: format!(

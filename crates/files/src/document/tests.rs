@@ -145,7 +145,7 @@ fn a_mistake_is_named_with_its_line() {
         (Form::Yaml, "model: a/b\n", "line 1: `text` or `messages` is missing"),
         (Form::Yaml, "messages:\n- role: user\n  content: {name}", "line 3: `content` must be a text"),
         (Form::Yaml, "messages:\n- role: user\n  content: [your text]", "line 3: `content` must be a text"),
-        (Form::Yaml, "messages:\n- role: user\n  contnet: Hi", "line 2: the message has no `content`"),
+        (Form::Yaml, "messages:\n- role: user\n  contnet: Hi", "line 2: content: is required"),
         (
             Form::Yaml,
             "text: x\nmodelParameters:\n  temperature: 0,5",
@@ -187,9 +187,14 @@ fn json_that_yaml_cannot_hold_survives() {
         let written = document(Definition { config, ..Definition::new(Content::Text("x".into())) });
         assert_eq!(read(Form::Plain, &written.write(Form::Plain, None)).definition.config.as_str(), json);
     }
-    for json in
-        [r#"{"role":"","content":{"a":1}}"#, r#"{"role":"u","content":7}"#, r#"{"role":"u","content":["a"]}"#]
-    {
+    for json in [
+        r#"{"role":"","content":{"a":1}}"#,
+        r#"{"role":"u","content":7}"#,
+        r#"{"role":"u","content":["a"]}"#,
+        r#"{"role":"System","content":"x"}"#,
+        r#"{"role":"u","content":"x","type":"chatmessage"}"#,
+        r#"{"role":"u","content":"x","type":"placeholder"}"#,
+    ] {
         let chat = Content::Chat(vec![ChatItem::Message(Message::from_json(json).unwrap())]);
         let written = document(Definition::new(chat));
         assert_eq!(read(Form::Yaml, &written.write(Form::Yaml, None)), written);

@@ -168,7 +168,11 @@ impl Fields {
         let words: Vec<&str> = choices.iter().map(|(word, _)| *word).collect();
         let wrong = node.fault(format!("`{key}` must be one of {}", words.join(", ")));
         let given = node.into_text(key)?;
-        choices.iter().find(|(word, _)| *word == given).map(|(_, choice)| Some(*choice)).ok_or(wrong)
+        choices
+            .iter()
+            .find(|(word, _)| word.eq_ignore_ascii_case(&given))
+            .map(|(_, choice)| Some(*choice))
+            .ok_or(wrong)
     }
 
     pub(crate) fn each<T>(&mut self, key: &str, read: impl FnMut(Node) -> Result<T>) -> Result<Vec<T>> {

@@ -116,12 +116,27 @@ impl<'a> Reader<'a> {
     }
 
     fn map(&mut self, depth: usize) -> Result<Value> {
-        let (mut entries, mut merged) = (IndexMap::new(), Vec::new());
+        let mut entries: IndexMap<String, Node> = IndexMap::new();
+        let mut merged = Vec::new();
         loop {
-            let key = match self.next()? {
-                (Event::MappingEnd { .. }, _) => break,
-                (event, span) => self.node(event, span, depth + 1)?,
-            };
+            let (event, span) = self.next()?;
+            if matches!(event, Event::MappingEnd { .. }) {
+                break;
+            }
+            let after_key = span.end.byte_offset().and_then(|end| self.text.get(end..)).unwrap_or_default();
+            let key = self.node(event, span, depth + 1)?;
+            // Between braces, `temperature: 0,2` is the value 0 and a key 2 with no value.
+            if let (Some((_, Node { value: Value::Bare(before), .. })), Value::Bare(rest)) =
+                (entries.last(), &key.value)
+                && !before.is_empty()
+                && after_key.trim_start().starts_with([',', '}'])
+            {
+                return Err(key.fault(format!(
+                    "the comma between {} and {} ends the value; write a number as 0.2 or 1000, and put a text in quotes",
+                    quote(before),
+                    quote(rest)
+                )));
+            }
             if let (0, Value::Bare(name) | Value::Text(name)) = (depth, &key.value) {
                 self.budget.begin(name);
             }
@@ -219,6 +234,9 @@ mod tests {
             ("a:\n\tb: 1", "line 2: is not YAML"),
             ("a: 1\n---\nb: 2", "line 3: a second document"),
             ("a: 1\nzip: 01234", r#"line 2: "01234" is a number to some"#),
+            ("a: {temperature: 0,2}", r#"line 1: the comma between "0" and "2""#),
+            ("a: {max_tokens: 1,000, b: 1}", "line 1: the comma between"),
+            ("a: {content: Hello, world}", "line 1: the comma between"),
             ("a: !secret x", r#"line 1: unknown tag "!secret""#),
             ("a: &x [*x]", "line 1: an alias refers to what it is part of"),
         ] {

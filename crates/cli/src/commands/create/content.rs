@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use clap::Args;
 use cuebook_core::content::{ChatItem, Content, Message};
-use cuebook_proto::v1;
-use serde::Deserialize;
+use cuebook_files::document::Document;
 use serde_json::value::RawValue;
 
+use super::Draft;
 use crate::exit::Exit;
+use crate::folder::{read_document, split_extension};
 use crate::input::{self, Encoding};
 use crate::{argument, output};
 
@@ -21,7 +22,7 @@ pub(super) struct ContentFlags {
     /// The text. With no content given, it is read from standard input
     #[arg(group = "body")]
     text: Option<String>,
-    /// Read the text from a file, or from standard input with -
+    /// Read a file as `push` does, with its front matter or as .prompt.yaml; or standard input with -
     #[arg(long, short, group = "body", help_heading = HEADING)]
     file: Option<PathBuf>,
     /// A chat message, or placeholder=NAME for a list of them. Repeat it, in order
@@ -37,29 +38,25 @@ pub(super) struct ContentFlags {
     /// The same, from a file
     #[arg(long, value_name = "FILE", conflicts_with = "system", help_heading = HEADING)]
     system_file: Option<PathBuf>,
-    /// Keep a text file's CRLF line ends and its last line end, as standard input's are
+    /// Take a file as text, as standard input is: with its front matter, CRLF and last line end
     #[arg(long, help_heading = HEADING)]
     verbatim: bool,
 }
 
 impl ContentFlags {
-    /// `kept` is the content of the version that this one starts from.
-    pub(super) fn read(
-        self,
-        kept: Option<v1::prompt_version::Content>,
-        encoding: Encoding,
-    ) -> Result<Content> {
-        let read = |path: &Path| {
-            let read = if self.verbatim { Encoding::read_verbatim } else { Encoding::read_text };
-            let text = read(encoding, path, argument::max_file_bytes())?;
-            // More likely a failed step of a pipeline than a prompt, and it may be about to be deployed.
-            if text.is_empty() { Err(input::invalid(path, "is empty")) } else { Ok(text) }
+    /// Takes the content out of `draft`, which is the version that this one starts from. A file with front matter or
+    /// of YAML says everything, and so takes the place of the whole draft.
+    pub(super) fn read(self, draft: &mut Draft, encoding: Encoding) -> Result<Content> {
+        let kept = draft.version.content.take();
+        let read = |path: &Path| read_file(path, self.verbatim, encoding);
+        let system = match &self.system_file {
+            Some(path) => Some(system_text(path, read(path)?)?),
+            None => self.system,
         };
-        let system = self.system_file.as_deref().map(read).transpose()?.or(self.system);
         let content = if let Some(path) =
             self.file.as_deref().or(self.text.as_deref().map(Path::new).filter(|path| input::is_stdin(path)))
         {
-            Content::Text(read(path)?)
+            draft.take_from(read(path)?)
         } else if let Some(text) = self.text {
             if Path::new(&text).is_file() {
                 output::warning(format_args!(
@@ -84,7 +81,7 @@ impl ContentFlags {
         } else if io::stdin().is_terminal() {
             return Err(Exit::Invalid.because("give a text, --file, --turn or --chat, or pipe the text in"));
         } else {
-            Content::Text(read(Path::new("-"))?)
+            read(Path::new("-"))?.definition.content
         };
         let Some(system) = system else { return Ok(content) };
         let mut content = match content {
@@ -96,30 +93,49 @@ impl ContentFlags {
     }
 }
 
+fn read_file(path: &Path, is_verbatim: bool, encoding: Encoding) -> Result<Document> {
+    let max_bytes = argument::max_file_bytes();
+    let file_name = path.file_name().unwrap_or_default().to_string_lossy();
+    if let Some((_, form)) = split_extension(&file_name).filter(|_| !is_verbatim) {
+        let read = read_document(path, form, &encoding.read(path, max_bytes)?);
+        let wrong =
+            |error| Exit::Invalid.because(format!("{error}. To save the file as text, use --verbatim"));
+        return Ok(read.map_err(wrong)?.1);
+    }
+    let read = if is_verbatim { Encoding::read_verbatim } else { Encoding::read_text };
+    let text = read(encoding, path, max_bytes)?;
+    // More likely a failed step of a pipeline than a prompt, and it may be about to be deployed.
+    if text.is_empty() {
+        return Err(input::invalid(path, "is empty"));
+    }
+    Ok(Document::of_text(text))
+}
+
+fn system_text(path: &Path, document: Document) -> Result<String> {
+    let Content::Text(text) = document.definition.content else {
+        return Err(input::invalid(path, "is a chat, and --system-file takes a text; use --file"));
+    };
+    if !document.text_only {
+        output::warning(format_args!("{}: only its text is used, not its settings", input::name(path)));
+    }
+    Ok(text)
+}
+
 fn turn((role, text): (String, String)) -> ChatItem {
     if role == "placeholder" {
         ChatItem::Placeholder(text)
     } else {
-        ChatItem::Message(Message::new(role, text))
+        ChatItem::Message(Message::new(role, text)).with_usual_role()
     }
 }
 
 fn parse_chat(json: &str) -> Result<Vec<ChatItem>> {
-    #[derive(Deserialize)]
-    #[serde(deny_unknown_fields)]
-    struct Placeholder {
-        placeholder: String,
-    }
-
     let items: Vec<&RawValue> = serde_json::from_str(json)
         .map_err(|_| Exit::Invalid.because("--chat: must be an array of messages"))?;
-    let parse = |(index, item): (usize, &RawValue)| match serde_json::from_str(item.get()) {
-        Ok(Placeholder { placeholder }) if item.get().starts_with('{') => {
-            Ok(ChatItem::Placeholder(placeholder))
-        }
-        _ => Message::from_json(item.get())
-            .map(ChatItem::Message)
-            .map_err(|e| e.at(format!("--chat[{index}]"))),
+    let parse = |(index, item): (usize, &RawValue)| {
+        ChatItem::from_json(item.get())
+            .map(ChatItem::with_usual_role)
+            .map_err(|e| e.at(format!("--chat[{index}]")))
     };
     Ok(items.into_iter().enumerate().map(parse).collect::<Result<_, _>>()?)
 }

@@ -6,7 +6,6 @@ use cuebook_core::contract::{Input, InputType, Output, OutputType};
 use cuebook_core::text::quote;
 use cuebook_proto::v1;
 
-use super::demonstrations;
 use crate::argument;
 use crate::exit::Exit;
 use crate::input::Encoding;
@@ -26,12 +25,6 @@ pub(super) struct ContractFlags {
     /// Describe an input or an output
     #[arg(long, value_name = "NAME=TEXT", value_parser = argument::pair, help_heading = HEADING)]
     describe: Vec<(String, String)>,
-    /// Few-shot examples: an array of objects, one an example, or the API's Demonstrations message
-    #[arg(long, value_name = "JSON|@FILE", help_heading = HEADING)]
-    demonstrations: Option<String>,
-    /// The placeholder or variable where the examples go
-    #[arg(long, value_name = "NAME", help_heading = HEADING)]
-    demonstrations_slot: Option<String>,
     #[command(flatten)]
     model: super::model::ModelFlags,
 }
@@ -63,14 +56,6 @@ impl ContractFlags {
                     Exit::Invalid.because(format!("--describe: {} is no input or output", quote(name)))
                 );
             }
-        }
-        if let Some(value) = &self.demonstrations {
-            let json = argument::json("--demonstrations", value, encoding)?;
-            let wrong = |error| Exit::Invalid.because(format!("--demonstrations: {error}"));
-            draft.demonstrations = Some(demonstrations::parse(&json).map_err(wrong)?);
-        }
-        if let Some(slot) = self.demonstrations_slot {
-            draft.demonstrations.get_or_insert_default().slot = slot;
         }
         draft.model_settings = self.model.over(draft.model_settings.take(), encoding)?;
         Ok(())

@@ -3,6 +3,7 @@
 mod content;
 mod contract;
 mod demonstrations;
+mod draft;
 mod model;
 
 use anyhow::Result;
@@ -11,6 +12,8 @@ use cuebook_proto::v1;
 
 use self::content::ContentFlags;
 use self::contract::ContractFlags;
+use self::demonstrations::DemonstrationFlags;
+use self::draft::Draft;
 use crate::input::Encoding;
 use crate::write::{Blocking, Write, guarded};
 use crate::{argument, output};
@@ -59,6 +62,8 @@ pub(crate) struct Create {
     #[command(flatten)]
     contract: ContractFlags,
     #[command(flatten)]
+    demonstrations: DemonstrationFlags,
+    #[command(flatten)]
     blocking: Blocking,
     #[command(flatten)]
     write: Write,
@@ -68,12 +73,14 @@ impl Create {
     pub(super) async fn run(self) -> Result<()> {
         let Self { name, write, encoding, .. } = self;
         let registry = write.connect().await?;
-        let mut draft = match &self.from {
-            Some(reference) => registry.as_written(&argument::reference(reference)?).await?,
-            None => v1::PromptVersion::default(),
-        };
-        let content = self.content.read(draft.content.take(), encoding)?;
+        let mut draft = Draft::default();
+        if let Some(reference) = &self.from {
+            draft.version = registry.as_written(&argument::reference(reference)?).await?;
+        }
+        let content = self.content.read(&mut draft, encoding)?;
+        let Draft { version: mut draft, tags, scope } = draft;
         self.contract.apply(&mut draft, encoding)?;
+        self.demonstrations.apply(&content, &mut draft, encoding)?;
         let json = |flag, value: Option<String>, kept| {
             value.map_or(Ok(kept), |value| argument::json(flag, &value, encoding))
         };
@@ -84,7 +91,10 @@ impl Create {
                 content: Some(content.into()),
                 system: None,
                 labels: self.labels,
-                tags: (!self.tags.is_empty()).then_some(v1::TagList { values: self.tags }),
+                tags: (!self.tags.is_empty())
+                    .then_some(self.tags)
+                    .or(tags)
+                    .map(|values| v1::TagList { values }),
                 config_json: json("--config", self.config, draft.config_json)?,
                 metadata_json: json("--metadata", self.metadata, draft.metadata_json)?,
                 inputs: draft.inputs,
@@ -94,7 +104,7 @@ impl Create {
                 commit_message: self.commit_message,
                 literal_malformed_tags: (self.literal_malformed_tags || draft.literal_malformed_tags)
                     .then_some(true),
-                scope: if self.share { v1::Scope::Organization } else { v1::Scope::Unspecified }.into(),
+                scope: if self.share { v1::Scope::Organization } else { scope }.into(),
                 delete_blocking_versions: self.blocking.delete_blocking_versions,
             }
         );
