@@ -40,9 +40,15 @@ impl Cache {
             let arm = key(Target::version(target.name.clone(), assignment.version));
             match self.read_key(&arm, min_revision).await {
                 // The experiment may have stopped between our two reads, and the subject would get an arm that
-                // no longer applies. So prefer memory, which gives both as of one moment unless they are stale.
+                // no longer applies. So prefer memory, which gives both as of one moment. Failing that, the position
+                // is the label's: at the arm's, the answer could claim an assignment that no longer existed.
                 Ok(arm) => {
-                    let apart = Answer { assignment: Some(assignment), stale: own.stale || arm.stale, ..arm };
+                    let apart = Answer {
+                        assignment: Some(assignment),
+                        prompt: arm.prompt,
+                        stale: own.stale || arm.stale,
+                        ..own
+                    };
                     let together = self.hit(target.name.as_str(), (&target.selector).into(), options);
                     return together.unwrap_or(Ok(apart));
                 }
