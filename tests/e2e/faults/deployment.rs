@@ -5,15 +5,20 @@
 //!                                              ├ listen ── Postgres
 //!                                              └ redis ─── Redis
 //! ```
+//!
+//! The second replica has PgBouncer, in transaction mode, between `pool` and Postgres.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use cuebook_client::Client;
-use cuebook_tests::{Api, BOOTSTRAP_KEY, Database, Postgres, Proxy, RedisNode, Server};
+use cuebook_tests::history::Project;
+use cuebook_tests::{Api, BOOTSTRAP_KEY, Database, Pooler, Postgres, Proxy, RedisNode, Server};
 use rustix::process::Signal;
 
 use super::node::Node;
+use super::prompts::SIBLING;
 
 pub(super) struct Deployment {
     pub(super) replicas: [Replica; 2],
@@ -21,6 +26,8 @@ pub(super) struct Deployment {
     pub(super) clients: Vec<Arc<Node>>,
     pub(super) redis: RedisNode,
     pub(super) redis_needs_restart: bool,
+    pub(super) pooler: Pooler,
+    pub(super) pooler_needs_restart: bool,
     pub(super) database: Database,
     pub(super) postgres: Postgres,
     pub(super) postgres_is_stopped: bool,
@@ -31,18 +38,26 @@ impl Deployment {
     pub(super) async fn start(patience: Duration) -> Self {
         let (postgres, redis) = tokio::join!(Postgres::private(), RedisNode::start());
         let database = postgres.database().await;
+        let pooler = Pooler::transactions(database.address()).await;
         // The second replica holds only some of the prompts, so it is always evicting and asking Redis.
         let replicas = [
-            Replica::start("replica A", &database, &redis, 64 << 20, patience).await,
-            Replica::start("replica B", &database, &redis, 32 << 10, patience).await,
+            Replica::start("replica A", &database, database.address(), &redis, 64 << 20, patience).await,
+            Replica::start("replica B", &database, pooler.address(), &redis, 32 << 10, patience).await,
         ];
         let [a, b] = replicas.each_ref().map(|replica| replica.front.url());
         let sidecar = Sidecar::start(&format!("{b},{a}"), &replicas[0].server.api(), patience).await;
         let mut clients = Vec::new();
-        for (name, urls) in [("client", format!("{a},{b}")), ("client of the sidecar", sidecar.server.url())]
-        {
-            let builder = Client::builder(urls, BOOTSTRAP_KEY).timeout(patience).silence_timeout(patience);
-            clients.push(Node::client(name, builder.connect_lazy().unwrap()).into());
+        for (name, project, urls) in [
+            ("client", Project::Home, format!("{a},{b}")),
+            ("client of the sidecar", Project::Home, sidecar.server.url()),
+            ("client of the sibling", Project::Sibling, format!("{b},{a}")),
+        ] {
+            let mut builder =
+                Client::builder(urls, BOOTSTRAP_KEY).timeout(patience).silence_timeout(patience);
+            if project == Project::Sibling {
+                builder = builder.project(SIBLING);
+            }
+            clients.push(Node::client(name, project, builder.connect_lazy().unwrap()).into());
         }
         Self {
             replicas,
@@ -50,6 +65,8 @@ impl Deployment {
             clients,
             redis,
             redis_needs_restart: false,
+            pooler,
+            pooler_needs_restart: false,
             database,
             postgres,
             postgres_is_stopped: false,
@@ -62,10 +79,25 @@ impl Deployment {
         }
     }
 
+    /// Leads the replicas to wherever `database` is, as pointing a name at a new primary does.
+    pub(super) async fn redirect(&mut self) {
+        let address = self.database.address();
+        self.pooler = Pooler::transactions(address).await;
+        for (replica, pool) in self.replicas.iter().zip([address, self.pooler.address()]) {
+            for (proxy, upstream) in [(&replica.pool, pool), (&replica.listen, address)] {
+                proxy.redirect(upstream);
+                proxy.heal();
+            }
+        }
+    }
+
     /// Ends every fault. The sidecar comes first, so it often has to start with no registry.
     pub(super) async fn heal(&mut self) {
         self.sidecar.revive().await;
         self.start_postgres().await;
+        if std::mem::take(&mut self.pooler_needs_restart) {
+            self.pooler.restart().await;
+        }
         self.redis.thaw();
         if std::mem::take(&mut self.redis_needs_restart) {
             self.redis.restart().await;
@@ -102,11 +134,12 @@ impl Replica {
     async fn start(
         name: &str,
         database: &Database,
+        pool: SocketAddr,
         redis: &RedisNode,
         cache_bytes: usize,
         patience: Duration,
     ) -> Self {
-        let (pool, listen) = (Proxy::to(database.address()).await, Proxy::to(database.address()).await);
+        let (pool, listen) = (Proxy::to(pool).await, Proxy::to(database.address()).await);
         let redis = Proxy::to(redis.address()).await;
         let server = Server::builder()
             .database(database)
@@ -119,7 +152,7 @@ impl Replica {
             .start()
             .await;
         let front = Proxy::to(server.address()).await;
-        let node = Node::grpc(name, server.api().at(&front.url()), patience).into();
+        let node = Node::replica(name, server.api().at(&front.url()), patience).into();
         Self { server, node, front, pool, listen, redis, is_dead: false, earlier_logs: String::new() }
     }
 
@@ -161,7 +194,7 @@ impl Sidecar {
             .env("CUEBOOK_SILENCE_TIMEOUT", humantime::format_duration(patience))
             .start()
             .await;
-        let node = Node::grpc("sidecar", server.api(), patience).into();
+        let node = Node::sidecar("sidecar", server.api(), patience).into();
         Self { server, node, is_dead: false, earlier_logs: String::new() }
     }
 

@@ -1,14 +1,14 @@
 //! The faults, and how each is brought about.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use cuebook_tests::{DEADLINE, Server, eventually};
+use cuebook_tests::{Standby, eventually};
 use rand::prelude::*;
 use rustix::process::Signal;
 
-use super::node::Node;
+use super::abandon::GivingUp;
+use super::prompts::TEXT_MARK;
 use super::trial::Trial;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,6 +17,7 @@ pub(super) enum Fault {
     FreezeReplica,
     KillSidecar,
     RestartPostgres,
+    RestartPooler,
     CutListen,
     SilenceDatabase,
     LoseCommitReply,
@@ -26,16 +27,20 @@ pub(super) enum Fault {
     StallWatchers,
     SilenceClients,
     LoseClientReplies,
+    HangUpAtLock,
+    DeadlineAtLock,
     RestoreBehindHead,
     RestorePastHead,
+    Failover,
 }
 
 impl Fault {
-    pub(super) const ALL: [Self; 15] = [
+    pub(super) const ALL: [Self; 19] = [
         Self::KillReplica,
         Self::FreezeReplica,
         Self::KillSidecar,
         Self::RestartPostgres,
+        Self::RestartPooler,
         Self::CutListen,
         Self::SilenceDatabase,
         Self::LoseCommitReply,
@@ -45,29 +50,47 @@ impl Fault {
         Self::StallWatchers,
         Self::SilenceClients,
         Self::LoseClientReplies,
+        Self::HangUpAtLock,
+        Self::DeadlineAtLock,
         Self::RestoreBehindHead,
         Self::RestorePastHead,
+        Self::Failover,
     ];
 
-    /// These wait for writes, which another fault might have stopped.
+    /// These wait for writes or replies, which another fault might have stopped.
     fn needs_calm(self) -> bool {
         matches!(self, Self::CutRedisInWrite | Self::LoseCommitReply | Self::StallWatchers)
+            || self.ends_itself()
+    }
+
+    /// These are over once they have been brought about.
+    fn ends_itself(self) -> bool {
+        matches!(self, Self::HangUpAtLock | Self::DeadlineAtLock)
     }
 
     fn is_restore(self) -> bool {
         matches!(self, Self::RestoreBehindHead | Self::RestorePastHead)
     }
+
+    /// A standby is of use for one failover, and only while its primary has not been restored.
+    fn may_follow(self, first: Self) -> bool {
+        let rewinds = |fault: Self| fault.is_restore() || fault == Self::Failover;
+        let spoils_standby = rewinds(first) && rewinds(self) && [first, self].contains(&Self::Failover);
+        !self.needs_calm() && !spoils_standby
+    }
 }
 
-/// At least `count` faults, in rounds of one or two at a time. Every kind comes before any repeats.
-pub(super) fn schedule(count: usize, rng: &mut StdRng) -> Vec<Vec<Fault>> {
+/// At least `count` faults, in rounds of one or two at a time. Each of `kinds` comes before any repeats.
+pub(super) fn schedule(kinds: &[Fault], count: usize, rng: &mut StdRng) -> Vec<Vec<Fault>> {
     let mut rounds: Vec<Vec<Fault>> = Vec::new();
-    for _ in 0..count.div_ceil(Fault::ALL.len()) {
-        let mut deck = Fault::ALL;
+    for _ in 0..count.div_ceil(kinds.len()) {
+        let mut deck = kinds.to_vec();
         deck.shuffle(rng);
         for fault in deck {
             match rounds.last_mut() {
-                Some(round) if round.len() == 1 && !fault.needs_calm() && rng.random() => round.push(fault),
+                Some(round) if round.len() == 1 && fault.may_follow(round[0]) && rng.random() => {
+                    round.push(fault)
+                }
                 _ => rounds.push(vec![fault]),
             }
         }
@@ -75,21 +98,34 @@ pub(super) fn schedule(count: usize, rng: &mut StdRng) -> Vec<Vec<Fault>> {
     rounds
 }
 
+/// The earlier states of the database that a round's faults go back to.
+#[derive(Default)]
+struct Copies {
+    backup: String,
+    standby: Option<Standby>,
+}
+
 impl Trial {
     /// Brings about `faults`, lets them last a while, and ends them.
     pub(super) async fn suffer(&mut self, faults: &[Fault], rng: &mut StdRng) {
         self.write_for(2).await;
-        let mut backup = String::new();
+        let mut copies = Copies::default();
         if faults.iter().any(|fault| fault.is_restore()) {
-            backup = self.deployment.database.dump().await;
-            self.write_for(rng.random_range(1..12)).await;
+            copies.backup = self.deployment.database.dump().await;
+            self.write_for(rng.random_range(1..8)).await;
+        }
+        if faults.contains(&Fault::Failover) {
+            copies.standby = Some(self.lagging_standby().await);
+            self.write_for(rng.random_range(1..8)).await;
         }
         for &fault in faults {
-            self.inject(fault, &backup, rng).await;
+            self.inject(fault, &copies, rng).await;
             // Some faults end before any timeout can notice them, and some outlast the timeouts.
             let millis =
-                if rng.random_bool(0.25) { rng.random_range(2000..3500) } else { rng.random_range(0..700) };
-            tokio::time::sleep(Duration::from_millis(millis)).await;
+                if rng.random_bool(0.2) { rng.random_range(2000..3500) } else { rng.random_range(0..600) };
+            if !fault.ends_itself() {
+                tokio::time::sleep(Duration::from_millis(millis)).await;
+            }
         }
         let quietly = rng.random();
         if quietly {
@@ -102,7 +138,7 @@ impl Trial {
         }
     }
 
-    async fn inject(&mut self, fault: Fault, backup: &str, rng: &mut StdRng) {
+    async fn inject(&mut self, fault: Fault, copies: &Copies, rng: &mut StdRng) {
         let deployment = &mut self.deployment;
         let victims = &mut deployment.replicas[[0..1, 1..2, 0..2].choose(rng).unwrap().clone()];
         let for_good: bool = rng.random();
@@ -116,6 +152,10 @@ impl Trial {
                 deployment.postgres.stop().await;
                 deployment.postgres_is_stopped = true;
             }
+            Fault::RestartPooler => {
+                deployment.pooler.kill();
+                deployment.pooler_needs_restart = true;
+            }
             Fault::CutListen => victims.iter().for_each(|replica| replica.listen.refuse()),
             Fault::SilenceDatabase => {
                 for proxy in victims.iter().flat_map(|replica| [&replica.pool, &replica.listen]) {
@@ -124,7 +164,8 @@ impl Trial {
             }
             Fault::LoseCommitReply => {
                 let pool = &victims[0].pool;
-                pool.silence_at("COMMIT\0");
+                // A small write sends its text and its COMMIT together.
+                pool.silence_at(TEXT_MARK);
                 eventually("a write commits", async || pool.is_silent()).await;
                 pool.silence_replies();
                 tokio::time::sleep(Duration::from_millis(50)).await;
@@ -152,7 +193,7 @@ impl Trial {
             }
             Fault::StallWatchers => {
                 self.watchers.iter().for_each(|watcher| watcher.stalled.store(true, Ordering::SeqCst));
-                self.write_for(30).await;
+                self.write_for(20).await;
             }
             Fault::SilenceClients if for_good => victims.iter().for_each(|replica| replica.front.abandon()),
             Fault::SilenceClients => victims.iter().for_each(|replica| replica.front.silence()),
@@ -161,40 +202,11 @@ impl Trial {
                 tokio::time::sleep(Duration::from_millis(300)).await;
                 victims.iter().for_each(|replica| replica.front.refuse());
             }
-            Fault::RestoreBehindHead => {
-                self.restore(backup).await;
-                self.deployment.replicas.iter().for_each(|replica| replica.pool.heal());
-            }
-            Fault::RestorePastHead => {
-                deployment.replicas.iter().for_each(|replica| replica.front.refuse());
-                let old_head = self.restore(backup).await;
-                let server = Server::builder().database(&self.deployment.database).start().await;
-                let process = format!("replica of the restore at tick {}", self.workload.recorder.tick());
-                let nodes = [Arc::new(Node::grpc(&process, server.api(), DEADLINE))];
-                // How many writes this takes depends on timing, which must not change later choices.
-                let mut rng = rng.fork();
-                while self.head().await <= old_head {
-                    self.workload.write(&nodes, &mut rng).await;
-                }
-            }
+            Fault::HangUpAtLock => self.abandon_writes(GivingUp::HangUp, rng).await,
+            Fault::DeadlineAtLock => self.abandon_writes(GivingUp::Deadline, rng).await,
+            Fault::RestoreBehindHead => self.restore_behind_head(&copies.backup).await,
+            Fault::RestorePastHead => self.restore_past_head(&copies.backup, rng).await,
+            Fault::Failover => self.fail_over(copies.standby.as_ref().unwrap()).await,
         }
-    }
-
-    /// Cuts the replicas off from Postgres, restores it, and gives the head that it had.
-    async fn restore(&mut self, backup: &str) -> usize {
-        for replica in &self.deployment.replicas {
-            replica.pool.refuse();
-            replica.listen.refuse();
-        }
-        self.deployment.start_postgres().await;
-        let connection = self.deployment.database.connect().await;
-        let others = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-            WHERE datname = current_database() AND pid <> pg_backend_pid()";
-        eventually("no write is under way", async || connection.query(others, &[]).await.unwrap().is_empty())
-            .await;
-        let old_head = self.head().await;
-        self.workload.recorder.end_timeline();
-        self.deployment.database.restore(backup).await;
-        old_head
     }
 }

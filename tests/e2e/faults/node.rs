@@ -1,4 +1,4 @@
-//! Reading and writing through a replica, a sidecar or a client, in the history's terms.
+//! Calls through a replica, a sidecar or a client, in the history's terms.
 
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
@@ -9,13 +9,17 @@ use cuebook_core::{Error, ErrorKind};
 use cuebook_proto::status::from_status;
 use cuebook_proto::v1;
 use cuebook_tests::Api;
-use cuebook_tests::history::{Acknowledgement, Answer, Change, Found, Position, Write};
+use cuebook_tests::history::{Answer, Found, Position, Project};
 use parking_lot::Mutex;
-use tonic::{Response, Status};
+use tonic::Status;
+
+use super::prompts::{self, SIBLING};
+use super::recorder::Query;
 
 /// A replica, a sidecar or a client, across its restarts.
 pub(super) struct Node {
     name: String,
+    projects: Vec<Project>,
     restarts: AtomicU32,
     patience: Duration,
     access: Access,
@@ -27,17 +31,29 @@ enum Access {
 }
 
 impl Node {
-    pub(super) fn grpc(name: &str, api: Api, patience: Duration) -> Self {
-        Self { name: name.into(), restarts: 0.into(), patience, access: Access::Grpc(Mutex::new(api).into()) }
+    pub(super) fn replica(name: &str, api: Api, patience: Duration) -> Self {
+        Self { projects: vec![Project::Home, Project::Sibling], ..Self::sidecar(name, api, patience) }
     }
 
-    pub(super) fn client(name: &str, client: Client) -> Self {
+    pub(super) fn sidecar(name: &str, api: Api, patience: Duration) -> Self {
+        let access = Access::Grpc(Mutex::new(api).into());
+        Self { name: name.into(), projects: vec![Project::Home], restarts: 0.into(), patience, access }
+    }
+
+    pub(super) fn client(name: &str, project: Project, client: Client) -> Self {
+        let access = Access::Client(client);
         Self {
             name: name.into(),
+            projects: vec![project],
             restarts: 0.into(),
             patience: Duration::MAX,
-            access: Access::Client(client),
+            access,
         }
+    }
+
+    /// All that is read through it.
+    pub(super) fn queries(&self) -> Vec<Query<'static>> {
+        self.projects.iter().copied().flat_map(prompts::queries).collect()
     }
 
     /// To be called between the end of one process and the start of the next.
@@ -49,32 +65,37 @@ impl Node {
         format!("{} #{}", self.name, self.restarts.load(Ordering::SeqCst))
     }
 
-    pub(super) fn api(&self) -> Api {
-        match &self.access {
-            Access::Grpc(api) => api.lock().clone(),
-            Access::Client(_) => panic!("{} serves no API", self.name),
+    pub(super) fn api(&self, project: Project) -> Api {
+        let Access::Grpc(api) = &self.access else { panic!("{} serves no API", self.name) };
+        match project {
+            Project::Home => api.lock().clone(),
+            Project::Sibling => api.lock().in_project(SIBLING),
         }
     }
 
     /// After a call that gets no reply, the next one has a new connection.
-    async fn call<T>(&self, call: impl Future<Output = Result<Response<T>, Status>>) -> Result<T, Error> {
+    pub(super) async fn call<T>(&self, call: impl Future<Output = Result<T, Status>>) -> Result<T, Status> {
         if let Ok(result) = tokio::time::timeout(self.patience, call).await {
-            return result.map(Response::into_inner).map_err(|status| from_status(&status));
+            return result;
         }
         if let Access::Grpc(api) = &self.access {
             let mut api = api.lock();
             *api = api.at(api.url());
         }
-        Err(Error::unavailable("NO_REPLY", "no reply"))
+        Err(Status::unavailable("no reply"))
     }
 
-    pub(super) async fn resolve(&self, name: &str, label: &str, min_revision: i64) -> Result<Answer, Error> {
+    pub(super) async fn resolve(&self, query: Query<'_>) -> Result<Answer, Error> {
+        let Query { project, name, label, subject, .. } = query;
+        let min_revision = query.min_revision.try_into().unwrap();
         let answer = match &self.access {
             Access::Client(client) => {
-                client.get(name).label(label).min_revision(min_revision).await.map(|prompt| Answer {
+                let get = client.get(name).label(label).min_revision(min_revision);
+                subject.map_or(get, |subject| get.subject(subject)).await.map(|prompt| Answer {
                     found: Some(Found {
                         version: prompt.version().unwrap(),
                         text: prompt.text().unwrap().into(),
+                        experiment_id: prompt.experiment_id().map(|id| id.to_string()),
                     }),
                     position: position(prompt.revision().unwrap(), &prompt.revision_token().unwrap()),
                     stale: prompt.is_stale(),
@@ -82,19 +103,10 @@ impl Node {
             }
             Access::Grpc(_) => {
                 let r#ref = cuebook_tests::short(&format!("{name}@{label}"));
-                let request = v1::ResolveRequest { r#ref, min_revision, ..Default::default() };
-                self.call(self.api().resolver().resolve(request)).await.map(|reply| {
-                    let prompt = reply.prompt.unwrap();
-                    let Some(v1::prompt_version::Content::Text(text)) = prompt.content else {
-                        unreachable!()
-                    };
-                    let position = position(reply.revision, &reply.revision_token);
-                    Answer {
-                        found: Some(Found { version: prompt.version, text }),
-                        position,
-                        stale: reply.stale,
-                    }
-                })
+                let subject = subject.unwrap_or_default().into();
+                let request = v1::ResolveRequest { r#ref, min_revision, subject, ..Default::default() };
+                let reply = self.call(self.api(project).resolver().resolve(request)).await;
+                reply.map(|reply| answer(reply.into_inner())).map_err(|status| from_status(&status))
             }
         };
         answer.or_else(|error| match error.position() {
@@ -105,63 +117,16 @@ impl Node {
             _ => Err(error),
         })
     }
+}
 
-    pub(super) async fn write(
-        &self,
-        id: usize,
-        write: &Write,
-    ) -> Result<(Acknowledgement, Option<i32>), Error> {
-        let mut authoring = self.api().authoring();
-        // The log keeps `on_behalf_of`, and so tells which write made each revision.
-        let (name, request_id, on_behalf_of) = (write.name.clone(), id.to_string(), id.to_string());
-        let production = |wanted| Vec::from_iter(bool::then(wanted, || "production".to_owned()));
-        let (revision, effects, created) = match write.change {
-            Change::Create { ref words, ref includes, deploy } => {
-                let tags =
-                    includes.iter().map(|name| format!("@@@langfusePrompt:name={name}|label=production@@@"));
-                let text = tags.fold(words.clone(), |text, tag| text + &tag);
-                let (content, labels) =
-                    (Some(v1::create_version_request::Content::Text(text)), production(deploy));
-                let request = v1::CreateVersionRequest {
-                    name,
-                    content,
-                    labels,
-                    request_id,
-                    on_behalf_of,
-                    ..Default::default()
-                };
-                let reply = self.call(authoring.create_version(request)).await?;
-                (reply.revision, reply.effects, reply.prompt.map(|prompt| prompt.version))
-            }
-            Change::Deploy(version) | Change::Withdraw(version) => {
-                let deploy = matches!(write.change, Change::Deploy(_));
-                let (add, remove) = (production(deploy), production(!deploy));
-                let request = v1::UpdateLabelsRequest {
-                    name,
-                    version,
-                    add,
-                    remove,
-                    request_id,
-                    on_behalf_of,
-                    ..Default::default()
-                };
-                let reply = self.call(authoring.update_labels(request)).await?;
-                (reply.revision, reply.effects, None)
-            }
-            Change::Delete => {
-                let request = v1::DeletePromptRequest {
-                    name,
-                    force: true,
-                    request_id,
-                    on_behalf_of,
-                    ..Default::default()
-                };
-                let reply = self.call(authoring.delete_prompt(request)).await?;
-                (reply.revision, reply.effects, None)
-            }
-        };
-        let changed = effects.is_some_and(|effects| effects.event_count > 0);
-        Ok((Acknowledgement { revision: revision.try_into().unwrap(), changed }, created))
+fn answer(reply: v1::ResolveResponse) -> Answer {
+    let prompt = reply.prompt.unwrap();
+    let Some(v1::prompt_version::Content::Text(text)) = prompt.content else { unreachable!() };
+    let experiment_id = reply.assignment.map(|assignment| assignment.experiment_id);
+    Answer {
+        found: Some(Found { version: prompt.version, text, experiment_id }),
+        position: position(reply.revision, &reply.revision_token),
+        stale: reply.stale,
     }
 }
 

@@ -3,17 +3,25 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use cuebook_core::{Error, ErrorKind};
+use cuebook_proto::status::from_status;
 use cuebook_tests::Database;
-use cuebook_tests::history::{Change, Commit, Event, History, Read, Tick, Timeline, Write};
+use cuebook_tests::history::{History, Project, Read, Tick, Timeline, Write};
 use parking_lot::Mutex;
+use tonic::{Code, Status};
 
+use super::keys::Key;
+use super::log::Log;
 use super::node::Node;
+use super::prompts::Changes;
+use super::requests::{self, Reply};
 
 /// What to read, and what the answer must reflect.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Query<'a> {
+    pub(super) project: Project,
     pub(super) name: &'a str,
     pub(super) label: &'a str,
+    pub(super) subject: Option<&'a str>,
     pub(super) min_revision: usize,
     /// A write, and the process that acknowledged it.
     pub(super) after_write: Option<(usize, &'a str)>,
@@ -21,15 +29,21 @@ pub(super) struct Query<'a> {
 
 pub(super) struct Recorder {
     clock: AtomicU64,
+    pub(super) log: Log,
     pub(super) history: Mutex<History>,
     /// Errors that no fault excuses.
     pub(super) wrong_errors: Mutex<Vec<Error>>,
 }
 
 impl Recorder {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(database: &Database) -> Self {
         let history = History { timelines: vec![Timeline::default()], ..History::default() };
-        Self { clock: 0.into(), history: history.into(), wrong_errors: Mutex::default() }
+        Self {
+            clock: 0.into(),
+            log: Log::of(database),
+            history: history.into(),
+            wrong_errors: Mutex::default(),
+        }
     }
 
     pub(super) fn tick(&self) -> Tick {
@@ -37,9 +51,9 @@ impl Recorder {
     }
 
     pub(super) async fn read(&self, node: &Node, query: Query<'_>) -> Read {
-        let Query { name, label, min_revision, after_write } = query;
+        let Query { project, name, label, subject, min_revision, after_write } = query;
         let (mut process, started) = (node.process(), self.tick());
-        let outcome = node.resolve(name, label, min_revision.try_into().unwrap()).await;
+        let outcome = node.resolve(query).await;
         if process != node.process() {
             process = format!("{process} or its successor, at tick {started}");
         }
@@ -48,8 +62,10 @@ impl Recorder {
             process,
             started,
             ended: self.tick(),
+            project,
             name: name.into(),
             label: label.into(),
+            subject: subject.map(String::from),
             min_revision,
             outcome: outcome.map_err(|error| self.judge(error).to_string()),
         };
@@ -58,18 +74,39 @@ impl Recorder {
     }
 
     /// Notes a write, which [`Recorder::send`] may then try any number of times, and gives its id.
-    pub(super) fn plan(&self, name: &str, change: Change) -> usize {
+    pub(super) fn plan(&self, project: Project, key: Option<&Key>, changes: Changes) -> usize {
+        let key = key.map(|key| key.number);
         let writes = &mut self.history.lock().writes;
-        writes.push(Write { started: self.tick(), name: name.into(), change, acknowledged: None });
+        writes.push(Write {
+            started: self.tick(),
+            project,
+            key,
+            changes,
+            abandoned: None,
+            acknowledged: None,
+        });
         writes.len() - 1
     }
 
-    /// Gives the revision, and the number of a version that was created.
-    pub(super) async fn send(&self, node: &Node, id: usize) -> Result<(usize, Option<i32>), Error> {
+    pub(super) async fn send(&self, node: &Node, id: usize, key: Option<&Key>) -> Result<Reply, Status> {
         let write = self.history.lock().writes[id].clone();
-        let (acknowledgement, created) = node.write(id, &write).await.map_err(|error| self.judge(error))?;
-        self.history.lock().writes[id].acknowledged = Some(acknowledgement);
-        Ok((acknowledgement.revision, created))
+        let api = key.into_iter().fold(node.api(write.project), |api, key| api.with_key(&key.secret));
+        let result = node.call(requests::send(&api, id, &write, None)).await;
+        match &result {
+            Ok(reply) => self.history.lock().writes[id].acknowledged = Some(reply.acknowledgement),
+            Err(status) if key.is_some() && status.code() == Code::Unauthenticated => {}
+            Err(status) => self.judge_status(status),
+        }
+        result
+    }
+
+    /// To be called only when [`Write::abandoned`] says so.
+    pub(super) fn note_abandoned(&self, id: usize) {
+        self.history.lock().writes[id].abandoned = Some(self.tick());
+    }
+
+    pub(super) fn judge_status(&self, status: &Status) {
+        self.judge(from_status(status));
     }
 
     fn judge(&self, error: Error) -> Error {
@@ -83,31 +120,18 @@ impl Recorder {
     }
 
     /// Copies what is new in the database's log to the current timeline, and gives the head.
-    pub(super) async fn read_log(&self, database: &Database) -> usize {
-        let known = i64::try_from(self.history.lock().timelines.last().unwrap().log.len()).unwrap();
-        let sql = "SELECT revision, token, on_behalf_of, name, number, type, labels_added, labels_removed
-            FROM revisions LEFT JOIN events USING (organization_id, revision)
-            WHERE revision >= $1 ORDER BY revision, position";
-        let rows = database.connect().await.query(sql, &[&known]).await.unwrap();
+    pub(super) async fn read_log(&self) -> usize {
+        let known = self.history.lock().timelines.last().unwrap().log.len();
+        let commits = self.log.from(known).await;
         let mut history = self.history.lock();
         let timeline = history.timelines.last_mut().unwrap();
-        for row in rows {
-            let revision = usize::try_from(row.get::<_, i64>(0)).unwrap();
-            assert!(revision <= timeline.log.len(), "the log has a hole before revision {revision}");
-            if revision == timeline.log.len() {
-                let write = row.get::<_, Option<&str>>(2).map(|id| id.parse().unwrap());
-                timeline.log.push(Commit { token: row.get(1), write, events: Vec::new() });
-            }
-            timeline.log[revision].events.extend(row.get::<_, Option<String>>(3).map(|name| Event {
-                revision,
-                name,
-                version: row.get(4),
-                kind: row.get(5),
-                labels_added: row.get(6),
-                labels_removed: row.get(7),
-            }));
-        }
+        timeline.log.extend(commits);
         timeline.head()
+    }
+
+    /// The index of the current timeline.
+    pub(super) fn timeline(&self) -> usize {
+        self.history.lock().timelines.len() - 1
     }
 
     /// To be called while nothing can write, between reading the log and restoring the database.

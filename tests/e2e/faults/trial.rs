@@ -4,16 +4,15 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use cuebook_tests::history::{self, History, Model, Settlement};
+use cuebook_tests::history::{self, History, Model, Project, Read, Settlement};
 use cuebook_tests::{DEADLINE, eventually};
 use futures_util::future::join_all;
 use rand::prelude::*;
 use tokio::task::JoinSet;
 
 use super::deployment::Deployment;
-use super::recorder::Query;
 use super::watcher::Watcher;
-use super::workload::{LABELS, PROMPTS, Workload};
+use super::workload::Workload;
 
 pub(super) struct Trial {
     tasks: JoinSet<()>,
@@ -27,15 +26,17 @@ impl Trial {
         let deployment = Deployment::start(patience).await;
         let replicas: Vec<_> = deployment.replicas.iter().map(|replica| replica.node.clone()).collect();
         let sidecar = vec![deployment.sidecar.node.clone()];
-        let workload = Arc::new(Workload::new(replicas.clone(), [&*sidecar, &deployment.clients].concat()));
+        let others = [&*sidecar, &deployment.clients].concat();
+        let workload = Arc::new(Workload::new(&deployment.database, replicas.clone(), others));
         workload.create_prompts(&replicas[0], &mut rng.fork()).await;
 
-        workload.recorder.read_log(&deployment.database).await;
+        workload.recorder.read_log().await;
         let origin = workload.recorder.history.lock().timelines[0].position(0);
         let watchers = [
-            Watcher::new(&replicas, &[], origin),
-            Watcher::new(&sidecar, &[], origin),
-            Watcher::new(&[replicas, sidecar].concat(), &["page", "quiet"], origin),
+            Watcher::new(&replicas, Project::Home, &[], origin),
+            Watcher::new(&replicas, Project::Sibling, &[], origin),
+            Watcher::new(&sidecar, Project::Home, &[], origin),
+            Watcher::new(&[replicas, sidecar].concat(), Project::Home, &["page", "quiet"], origin),
         ];
         let watchers = Vec::from(watchers.map(Arc::new));
 
@@ -43,6 +44,7 @@ impl Trial {
         for _ in 0..2 {
             tasks.spawn(workload.clone().keep_writing(rng.fork()));
         }
+        tasks.spawn(workload.clone().keep_revoking(rng.fork()));
         for node in &workload.nodes {
             for demanding in [false, true] {
                 tasks.spawn(workload.clone().keep_reading(node.clone(), demanding, rng.fork()));
@@ -55,7 +57,7 @@ impl Trial {
     }
 
     pub(super) async fn head(&self) -> usize {
-        self.workload.recorder.read_log(&self.deployment.database).await
+        self.workload.recorder.read_log().await
     }
 
     pub(super) async fn write_for(&self, revisions: usize) {
@@ -78,29 +80,45 @@ impl Trial {
     pub(super) async fn settle(&self) -> bool {
         self.stop_writing();
         let (recorder, deadline) = (&self.workload.recorder, Instant::now() + DEADLINE);
-        loop {
+        let nodes = self.workload.nodes.iter();
+        let queries =
+            Vec::from_iter(nodes.flat_map(|node| node.queries().into_iter().map(move |query| (node, query))));
+        // An answer that agrees is not asked for again, unless a write that was under way changes it.
+        let mut reads: Vec<Option<Read>> = vec![None; queries.len()];
+        let mut settlement = loop {
+            let missing = reads.iter_mut().zip(&queries).filter(|(read, _)| read.is_none());
+            join_all(
+                missing.map(async |(read, (node, query))| *read = Some(recorder.read(node, *query).await)),
+            )
+            .await;
             let head = self.head().await;
-            let mut reads = Vec::new();
-            for node in &self.workload.nodes {
-                for (prompt, label) in PROMPTS.iter().flat_map(|prompt| LABELS.map(|label| (prompt, label))) {
-                    reads.push(recorder.read(node, Query { name: prompt.name, label, ..Query::default() }));
-                }
-            }
-            let reads = join_all(reads).await;
-            let cursors = self.watchers.iter().map(|watcher| *watcher.cursor.lock()).collect();
+            let settlement = Settlement {
+                at: recorder.tick(),
+                timeline: recorder.timeline(),
+                head,
+                reads: reads.iter().flatten().cloned().collect(),
+                cursors: self.watchers.iter().map(|watcher| *watcher.cursor.lock()).collect(),
+                revoked_keys: Vec::new(),
+            };
             {
                 let mut history = recorder.history.lock();
-                let timeline = history.timelines.len() - 1;
-                let settlement = Settlement { at: recorder.tick(), timeline, head, reads, cursors };
-                let model = Model::replay(&history.timelines[timeline], &history.writes);
-                let agrees = settlement.agrees_with(&history, &model).is_ok();
-                if agrees || Instant::now() > deadline {
+                let model = Model::replay(&history.timelines[settlement.timeline], &history.writes);
+                if settlement.agrees_with(&history, &model).is_ok() {
+                    break settlement;
+                }
+                if Instant::now() > deadline {
                     history.settlements.push(settlement);
-                    return agrees;
+                    return false;
+                }
+                for read in &mut reads {
+                    read.take_if(|read| !read.is_current(head, &model));
                 }
             }
             tokio::time::sleep(Duration::from_millis(150)).await;
-        }
+        };
+        settlement.revoked_keys = self.workload.try_revoked_keys().await;
+        recorder.history.lock().settlements.push(settlement);
+        true
     }
 
     /// Stops the load, and panics unless the history passes every checker and `also`.

@@ -5,9 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use cuebook_core::feed::Token;
-use cuebook_proto::v1;
 use cuebook_proto::v1::feed_service_client::FeedServiceClient;
-use cuebook_tests::history::{Event, Message, Position, Stream};
+use cuebook_proto::{PROJECT_HEADER, v1};
+use cuebook_tests::history::{Event, Message, Position, Project, Stream};
 use parking_lot::Mutex;
 use rand::prelude::*;
 use tokio::time::{sleep, timeout};
@@ -15,6 +15,7 @@ use tonic::transport::Endpoint;
 
 use super::PATIENCE;
 use super::node::{Node, position};
+use super::prompts::SIBLING;
 use super::workload::Workload;
 
 /// So small that a watcher that stops reading is felt at the server within a few messages.
@@ -22,15 +23,16 @@ const WINDOW_BYTES: u32 = 1024;
 
 pub(super) struct Watcher {
     nodes: Vec<Arc<Node>>,
+    project: Project,
     names: Vec<String>,
     pub(super) cursor: Mutex<Position>,
     pub(super) stalled: AtomicBool,
 }
 
 impl Watcher {
-    pub(super) fn new(nodes: &[Arc<Node>], names: &[&str], after: Position) -> Self {
+    pub(super) fn new(nodes: &[Arc<Node>], project: Project, names: &[&str], after: Position) -> Self {
         let names = names.iter().map(ToString::to_string).collect();
-        Self { nodes: nodes.into(), names, cursor: after.into(), stalled: false.into() }
+        Self { nodes: nodes.into(), project, names, cursor: after.into(), stalled: false.into() }
     }
 
     /// Resumes on any of its nodes, whenever a stream ends or goes silent.
@@ -42,7 +44,7 @@ impl Watcher {
     }
 
     async fn follow(&self, workload: &Workload, node: &Node) -> Option<()> {
-        let (recorder, api, after) = (&workload.recorder, node.api(), *self.cursor.lock());
+        let (recorder, api, after) = (&workload.recorder, node.api(self.project), *self.cursor.lock());
         let mut request = tonic::Request::new(v1::WatchRequest {
             after_revision: Some(after.revision.try_into().unwrap()),
             after_revision_token: Token(after.token).to_string(),
@@ -50,6 +52,9 @@ impl Watcher {
             ..Default::default()
         });
         request.metadata_mut().insert("authorization", format!("Bearer {}", api.key()).parse().unwrap());
+        if self.project == Project::Sibling {
+            request.metadata_mut().insert(PROJECT_HEADER, SIBLING.parse().unwrap());
+        }
         let endpoint = Endpoint::from_shared(api.url().to_owned()).unwrap();
         let mut feed =
             FeedServiceClient::new(endpoint.initial_stream_window_size(WINDOW_BYTES).connect_lazy());
@@ -58,7 +63,14 @@ impl Watcher {
         let mut replies = timeout(PATIENCE, feed.watch(request)).await.ok()?.ok()?.into_inner();
         let index = {
             let streams = &mut recorder.history.lock().streams;
-            streams.push(Stream { process, opened, after, names, messages: Vec::new() });
+            streams.push(Stream {
+                process,
+                opened,
+                project: self.project,
+                after,
+                names,
+                messages: Vec::new(),
+            });
             streams.len() - 1
         };
         loop {

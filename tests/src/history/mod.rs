@@ -18,13 +18,22 @@ pub type Tick = u64;
 
 #[derive(Debug, Clone, Default, Serialize)]
 pub struct History {
-    /// Each restore of the database ends one timeline and begins the next.
+    /// Each restore or failover of the database ends one timeline and begins the next.
     pub timelines: Vec<Timeline>,
     /// A write's id is its place here.
     pub writes: Vec<Write>,
     pub reads: Vec<Read>,
     pub streams: Vec<Stream>,
+    pub revocations: Vec<Revocation>,
     pub settlements: Vec<Settlement>,
+}
+
+/// The organization's two projects. No name is used by both.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub enum Project {
+    #[default]
+    Home,
+    Sibling,
 }
 
 /// The change log as the database held it, from its beginning.
@@ -40,7 +49,10 @@ pub struct Timeline {
 pub struct Commit {
     pub token: i64,
     pub write: Option<usize>,
-    pub events: Vec<Event>,
+    /// Of the experiment that it started.
+    pub experiment_id: Option<String>,
+    /// Each event, once for each project that sees it.
+    pub events: Vec<(Project, Event)>,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -63,8 +75,16 @@ pub struct Position {
 #[derive(Debug, Clone, Serialize)]
 pub struct Write {
     pub started: Tick,
-    pub name: String,
-    pub change: Change,
+    pub project: Project,
+    /// The number of its key, if that is one which gets revoked.
+    pub key: Option<usize>,
+    /// What it does to each name. More than one make it a push.
+    pub changes: Vec<(String, Change)>,
+    /// When its caller had given up, and each replica that got it was known to know that.
+    ///
+    /// A replica knows if it has answered with an error, or has answered later calls on the connection on which
+    /// the caller gave up. A request that merely timed out may still be on its way, and doesn't count.
+    pub abandoned: Option<Tick>,
     /// None if it failed, or if its fate is unknown.
     pub acknowledged: Option<Acknowledgement>,
 }
@@ -82,6 +102,26 @@ pub enum Change {
     /// Takes `production` off a version.
     Withdraw(i32),
     Delete,
+    /// Shares the prompt with the other project, or takes it back.
+    Share(bool),
+    /// Splits `production` evenly between two versions.
+    StartExperiment {
+        arms: [i32; 2],
+    },
+    StopExperiment {
+        id: String,
+        promote: Option<i32>,
+    },
+}
+
+/// A `RevokeKey` that succeeded, with no restore while it ran.
+#[derive(Debug, Clone, Serialize)]
+pub struct Revocation {
+    pub key: usize,
+    pub returned: Tick,
+    pub timeline: usize,
+    /// The head of the log, read straight after it had returned.
+    pub head: usize,
 }
 
 #[derive(Debug, Clone, Copy, Serialize)]
@@ -97,8 +137,10 @@ pub struct Read {
     pub process: String,
     pub started: Tick,
     pub ended: Tick,
+    pub project: Project,
     pub name: String,
     pub label: String,
+    pub subject: Option<String>,
     pub min_revision: usize,
     /// A write that this same replica had acknowledged before the read began.
     pub own_write: Option<usize>,
@@ -118,6 +160,8 @@ pub struct Answer {
 pub struct Found {
     pub version: i32,
     pub text: String,
+    /// Of the experiment that chose this version for the subject.
+    pub experiment_id: Option<String>,
 }
 
 /// One `Watch` call.
@@ -125,6 +169,7 @@ pub struct Found {
 pub struct Stream {
     pub process: String,
     pub opened: Tick,
+    pub project: Project,
     pub after: Position,
     /// Empty for all names.
     pub names: Vec<String>,
@@ -148,6 +193,16 @@ pub struct Settlement {
     pub head: usize,
     pub reads: Vec<Read>,
     pub cursors: Vec<Position>,
+    /// The keys revoked since the last settlement, as each replica then took them.
+    pub revoked_keys: Vec<KeyTried>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct KeyTried {
+    pub process: String,
+    pub key: usize,
+    /// Whether reads with it came to be refused in the time allowed.
+    pub refused: bool,
 }
 
 impl Timeline {
@@ -161,6 +216,11 @@ impl Timeline {
 
     pub fn head(&self) -> usize {
         self.log.len() - 1
+    }
+
+    /// Each revision that a write made, with that write's id.
+    fn writes(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.log.iter().enumerate().filter_map(|(revision, commit)| Some((revision, commit.write?)))
     }
 
     fn ended_before(&self, tick: Tick) -> bool {

@@ -2,92 +2,149 @@
 
 use std::collections::HashMap;
 
-use super::{Change, Found, Timeline, Write};
+use sha2::{Digest, Sha256};
+
+use super::{Change, Found, Project, Read, Timeline, Write};
 
 pub struct Model<'a> {
     names: HashMap<&'a str, Name<'a>>,
+    /// The revisions in which the log has an event for a name that a project sees.
+    events: HashMap<(Project, &'a str), Vec<usize>>,
 }
 
-#[derive(Default)]
 struct Name<'a> {
+    owner: Project,
     /// The words and includes of each version, from 1.
     versions: Vec<(&'a str, &'a [String])>,
-    /// The labels from each revision on.
-    labels: Vec<(usize, Labels)>,
-    /// The revisions in which the log has an event for the name.
-    events: Vec<usize>,
+    /// Its state from each revision on.
+    states: Vec<(usize, State<'a>)>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Labels {
+struct State<'a> {
     latest: Option<i32>,
     production: Option<i32>,
+    shared: bool,
+    experiment: Option<Experiment<'a>>,
 }
 
-impl Labels {
-    fn after(self, change: &Change, next_version: i32) -> Self {
+#[derive(Clone, Copy, PartialEq)]
+struct Experiment<'a> {
+    id: &'a str,
+    arms: [i32; 2],
+}
+
+impl<'a> State<'a> {
+    /// The registry chooses `next_version` and `experiment_id`, for the changes that need them.
+    fn after(self, change: &Change, next_version: i32, experiment_id: &'a str) -> Self {
         match *change {
             Change::Create { deploy, .. } => Self {
                 latest: Some(next_version),
                 production: if deploy { Some(next_version) } else { self.production },
+                ..self
             },
             Change::Deploy(version) => Self { production: Some(version), ..self },
             Change::Withdraw(version) => {
                 Self { production: self.production.filter(|on| *on != version), ..self }
             }
             Change::Delete => Self::default(),
+            Change::Share(shared) => Self { shared, ..self },
+            Change::StartExperiment { arms } => {
+                Self { experiment: Some(Experiment { id: experiment_id, arms }), ..self }
+            }
+            Change::StopExperiment { promote, .. } => {
+                Self { experiment: None, production: promote.or(self.production), ..self }
+            }
         }
+    }
+}
+
+impl Experiment<'_> {
+    /// The rule in docs/experiments.md, for two arms that each weigh 1.
+    fn arm_of(self, subject: &str) -> i32 {
+        let hash = Sha256::digest(format!("{}:{subject}", self.id));
+        self.arms[usize::from(hash[7] % 2)]
     }
 }
 
 impl<'a> Model<'a> {
     pub fn replay(timeline: &'a Timeline, writes: &'a [Write]) -> Self {
-        let mut names: HashMap<&str, Name> = HashMap::new();
+        let mut model = Self { names: HashMap::new(), events: HashMap::new() };
         for (revision, commit) in timeline.log.iter().enumerate() {
-            for event in &commit.events {
-                names.entry(&event.name).or_default().events.push(revision);
+            for (project, event) in &commit.events {
+                model.events.entry((*project, &event.name)).or_default().push(revision);
             }
             let Some(write) = commit.write.map(|id| &writes[id]) else { continue };
-            let name = names.entry(&write.name).or_default();
-            if let Change::Create { words, includes, .. } = &write.change {
-                name.versions.push((words, includes));
+            for (name, change) in &write.changes {
+                let new = Name { owner: write.project, versions: Vec::new(), states: Vec::new() };
+                let name = model.names.entry(name).or_insert(new);
+                if let Change::Create { words, includes, .. } = change {
+                    name.versions.push((words, includes));
+                }
+                let number = name.versions.len().try_into().unwrap();
+                let experiment_id = commit.experiment_id.as_deref().unwrap_or_default();
+                name.states.push((revision, name.at(revision).after(change, number, experiment_id)));
             }
-            let labels =
-                name.labels_at(revision).after(&write.change, name.versions.len().try_into().unwrap());
-            name.labels.push((revision, labels));
         }
-        Self { names }
+        model
     }
 
-    /// What reading `latest` or `production` gives at a revision.
-    pub fn resolve(&self, revision: usize, name: &str, label: &str) -> Option<Found> {
-        let name = self.names.get(name)?;
-        let labels = name.labels_at(revision);
-        let version = if label == "latest" { labels.latest } else { labels.production }?;
+    /// What `read`, of `latest` or `production`, should find at a revision.
+    pub fn resolve(&self, revision: usize, read: &Read) -> Option<Found> {
+        self.resolve_for(revision, read, read.subject.as_deref())
+    }
+
+    /// Whether `found` was true at a revision. A subject whose arm is out of reach may get the label's own version.
+    pub(super) fn allows(&self, revision: usize, read: &Read, found: Option<&Found>) -> bool {
+        let is_routed = found.is_some_and(|found| found.experiment_id.is_some());
+        self.resolve_for(revision, read, read.subject.as_deref().filter(|_| is_routed)).as_ref() == found
+    }
+
+    fn resolve_for(&self, revision: usize, read: &Read, subject: Option<&str>) -> Option<Found> {
+        let name = self.names.get(&*read.name)?;
+        let state = name.at(revision);
+        let is_owner = name.owner == read.project;
+        if !is_owner && !state.shared {
+            return None;
+        }
+        let (version, experiment_id) = match state.experiment.zip(subject) {
+            _ if read.label == "latest" => (state.latest?, None),
+            Some((experiment, subject)) if is_owner => {
+                (experiment.arm_of(subject), Some(experiment.id.into()))
+            }
+            _ => (state.production?, None),
+        };
+        Some(Found { version, text: self.compose(revision, name, version)?, experiment_id })
+    }
+
+    fn compose(&self, revision: usize, name: &Name, version: i32) -> Option<String> {
         let (words, includes) = name.versions.get(usize::try_from(version - 1).ok()?)?;
         let mut text = (*words).to_owned();
         for include in *includes {
-            text += &self.resolve(revision, include, "production")?.text;
+            let child = self.names.get(&**include)?;
+            text += &self.compose(revision, child, child.at(revision).production?)?;
         }
-        Some(Found { version, text })
+        Some(text)
     }
 
-    /// The revision of the name's last event up to `revision`, or 0.
-    pub(super) fn last_change(&self, revision: usize, name: &str) -> usize {
-        let events = self.names.get(name).map_or(&[][..], |name| &name.events);
+    /// The revision of the last event up to `revision` that voids what `read` asks for, or 0.
+    pub(super) fn last_change(&self, revision: usize, read: &Read) -> usize {
+        let events = self.events.get(&(read.project, &*read.name)).map_or(&[][..], Vec::as_slice);
         events[..events.partition_point(|at| *at <= revision)].last().copied().unwrap_or(0)
     }
 
     /// Whether `write` would have found nothing to change at a revision.
     pub(super) fn already_has(&self, revision: usize, write: &Write) -> bool {
-        let labels = self.names.get(&*write.name).map(|name| name.labels_at(revision)).unwrap_or_default();
-        labels.after(&write.change, 0) == labels
+        write.changes.iter().all(|(name, change)| {
+            let state = self.names.get(&**name).map(|name| name.at(revision)).unwrap_or_default();
+            state.after(change, 0, "") == state
+        })
     }
 }
 
-impl Name<'_> {
-    fn labels_at(&self, revision: usize) -> Labels {
-        let known = &self.labels[..self.labels.partition_point(|(from, _)| *from <= revision)];
-        known.last().map(|(_, labels)| *labels).unwrap_or_default()
+impl<'a> Name<'a> {
+    fn at(&self, revision: usize) -> State<'a> {
+        let known = &self.states[..self.states.partition_point(|(from, _)| *from <= revision)];
+        known.last().map(|(_, state)| *state).unwrap_or_default()
     }
 }

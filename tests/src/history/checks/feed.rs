@@ -22,6 +22,7 @@ impl Run<'_> {
     /// The events of one revision that the watcher asked for.
     fn owed<'a>(&self, timeline: &'a Timeline, revision: usize) -> impl Iterator<Item = &'a Event> {
         let events = timeline.log.get(revision).into_iter().flat_map(|commit| &commit.events);
+        let events = events.filter(|(project, _)| *project == self.stream.project).map(|(_, event)| event);
         events.filter(|event| self.stream.names.is_empty() || self.stream.names.contains(&event.name))
     }
 
@@ -197,6 +198,13 @@ mod tests {
         assert_breaks("the feed is complete", |history| {
             let events = &mut history.streams[0].messages[0].events;
             events.push(crate::history::Event { name: "ghost".into(), ..events[1].clone() });
+        });
+    }
+
+    #[test]
+    fn an_event_that_was_for_another_project_is_rejected() {
+        assert_breaks("the feed is complete", |history| {
+            history.streams[0].project = crate::history::Project::Sibling
         });
     }
 

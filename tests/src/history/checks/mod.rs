@@ -1,6 +1,7 @@
 //! One checker for each guarantee. Each returns the first thing that breaks it.
 
 mod feed;
+mod keys;
 mod reads;
 mod writes;
 
@@ -11,9 +12,12 @@ use super::{History, Model, Position, Timeline};
 type Verdict = Result<(), String>;
 type Checker = fn(&Evidence) -> Verdict;
 
-const CHECKERS: [(&str, Checker); 13] = [
+const CHECKERS: [(&str, Checker); 16] = [
     ("no acknowledged write is lost", writes::none_lost),
     ("a retried write is applied once", writes::applied_once),
+    ("an abandoned write never commits after a later one", writes::abandoned_never_overtake),
+    ("a revoked key never writes", keys::revoked_never_write),
+    ("a revoked key stops reading", keys::revoked_stop_reading),
     ("the feed is ordered", feed::ordered),
     ("the feed is unique", feed::unique),
     ("the feed is complete", feed::complete),

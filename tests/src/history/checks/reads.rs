@@ -18,15 +18,17 @@ pub(super) fn texts_existed(evidence: &Evidence) -> Verdict {
     for (read, answer) in answers(evidence.history) {
         let (_, model) = (evidence.through(answer.position).next())
             .ok_or_else(|| format!("{read:?} is from a position that never existed"))?;
-        let expected = model.resolve(answer.position.revision, &read.name, &read.label);
-        ensure(answer.found == expected, || format!("{read:?} should have found {expected:?}"))?;
+        let revision = answer.position.revision;
+        ensure(model.allows(revision, read, answer.found.as_ref()), || {
+            format!("{read:?} should have found {:?}", model.resolve(revision, read))
+        })?;
     }
     Ok(())
 }
 
 /// An answer read earlier reflects a revision if its name has not changed between the two.
 fn reflects(model: &Model, read: &Read, answer: &Answer, revision: usize) -> bool {
-    model.last_change(revision, &read.name) <= answer.position.revision
+    model.last_change(revision, read) <= answer.position.revision
 }
 
 pub(super) fn min_revision_honoured(evidence: &Evidence) -> Verdict {
@@ -51,7 +53,7 @@ pub(super) fn own_writes_seen(evidence: &Evidence) -> Verdict {
         });
         let seen = with_write.next_back().is_none_or(|(timeline, model)| {
             // In an outage, an answer from before the write will do if the write left its version and text alone.
-            let unaffected = answer.stale && answer.found == model.resolve(revision, &read.name, &read.label);
+            let unaffected = answer.stale && model.allows(revision, read, answer.found.as_ref());
             timeline.ended_before(read.ended)
                 || unaffected
                 || evidence
@@ -69,7 +71,7 @@ pub(super) fn own_writes_seen(evidence: &Evidence) -> Verdict {
 pub(super) fn never_backwards(evidence: &Evidence) -> Verdict {
     let mut groups: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for (read, answer) in answers(evidence.history) {
-        groups.entry((&read.process, &read.name)).or_default().push((read, answer));
+        groups.entry((&read.process, read.project, &read.name)).or_default().push((read, answer));
     }
     for group in groups.values_mut() {
         group.sort_by_key(|(read, _)| read.ended);
@@ -89,7 +91,7 @@ pub(super) fn never_backwards(evidence: &Evidence) -> Verdict {
 /// Whether `answer` has the last change that `earlier` had, or a restore has since undone that.
 fn follows(evidence: &Evidence, earlier: &Answer, read: &Read, answer: &Answer) -> bool {
     let Some((timeline, model)) = evidence.through(earlier.position).next() else { return true };
-    let change = timeline.position(model.last_change(earlier.position.revision, &read.name));
+    let change = timeline.position(model.last_change(earlier.position.revision, read));
     let mut undone = false;
     for timeline in evidence.history.timelines.iter().skip_while(|timeline| !timeline.holds(change)) {
         let has_change = timeline.holds(change) && change.revision <= answer.position.revision;
@@ -107,13 +109,21 @@ pub(super) fn converged(evidence: &Evidence) -> Verdict {
         .try_for_each(|settlement| settlement.agrees_with(history, &evidence.models[settlement.timeline]))
 }
 
+impl Read {
+    /// Whether it found what the database holds at `head`, and was not marked stale.
+    pub fn is_current(&self, head: usize, model: &Model) -> bool {
+        self.outcome.as_ref().is_ok_and(|answer| !answer.stale && answer.found == model.resolve(head, self))
+    }
+}
+
 impl Settlement {
     /// Whether every cache had the database's answers, none marked stale, and every watcher its head.
     pub fn agrees_with(&self, history: &History, model: &Model) -> Result<(), String> {
         for read in &self.reads {
-            let expected = model.resolve(self.head, &read.name, &read.label);
-            let agrees = read.outcome.as_ref().is_ok_and(|answer| !answer.stale && answer.found == expected);
-            ensure(agrees, || format!("at revision {}, {read:?} should have found {expected:?}", self.head))?;
+            ensure(read.is_current(self.head, model), || {
+                let expected = model.resolve(self.head, read);
+                format!("at revision {}, {read:?} should have found {expected:?}", self.head)
+            })?;
         }
         let head = history.timelines[self.timeline].position(self.head);
         self.cursors.iter().enumerate().try_for_each(|(watcher, cursor)| {
@@ -125,7 +135,7 @@ impl Settlement {
 #[cfg(test)]
 mod tests {
     use crate::history::example::assert_breaks;
-    use crate::history::{Answer, Read};
+    use crate::history::{Answer, Project, Read};
 
     fn answer(read: &mut Read) -> &mut Answer {
         read.outcome.as_mut().unwrap()
@@ -151,6 +161,33 @@ mod tests {
     fn a_discarded_text_under_the_same_revision_of_a_restored_database_is_rejected() {
         assert_breaks(EXISTED, |history| {
             answer(&mut history.reads[1]).position = history.timelines[1].position(3);
+        });
+    }
+
+    #[test]
+    fn another_projects_prompt_is_rejected_unless_it_was_shared() {
+        assert_breaks(EXISTED, |history| history.reads[3].project = Project::Sibling);
+        assert_breaks(EXISTED, |history| {
+            answer(&mut history.reads[6]).position = history.timelines[1].position(4)
+        });
+    }
+
+    #[test]
+    fn an_arm_is_rejected_for_another_subject_another_project_or_before_its_experiment() {
+        assert_breaks(EXISTED, |history| history.reads[4].subject = Some("user-2".into()));
+        assert_breaks(EXISTED, |history| history.reads[4].project = Project::Sibling);
+        assert_breaks(EXISTED, |history| {
+            answer(&mut history.reads[4]).position = history.timelines[1].position(4)
+        });
+    }
+
+    #[test]
+    fn a_cache_that_goes_on_ignoring_an_experiment_is_rejected() {
+        assert_breaks(CONVERGES, |history| {
+            let settlement = &mut history.settlements[0];
+            settlement.head = 5;
+            settlement.cursors.clear();
+            settlement.reads = vec![Read { project: Project::Home, ..history.reads[6].clone() }];
         });
     }
 

@@ -23,8 +23,25 @@ pub(super) fn none_lost(evidence: &Evidence) -> Verdict {
 pub(super) fn applied_once(evidence: &Evidence) -> Verdict {
     for timeline in &evidence.history.timelines {
         let mut seen = HashSet::new();
-        for id in timeline.log.iter().filter_map(|commit| commit.write) {
+        for (_, id) in timeline.writes() {
             ensure(seen.insert(id), || format!("write {id} made two revisions"))?;
+        }
+    }
+    Ok(())
+}
+
+/// A write is later if it began after the other was [abandoned](crate::history::Write::abandoned).
+pub(super) fn abandoned_never_overtake(evidence: &Evidence) -> Verdict {
+    let writes = &evidence.history.writes;
+    for timeline in &evidence.history.timelines {
+        // Of the writes so far in the log, when the last to begin did so, and its id.
+        let mut newest = (0, 0);
+        for (revision, id) in timeline.writes() {
+            let (began, later) = newest;
+            ensure(writes[id].abandoned.is_none_or(|abandoned| began < abandoned), || {
+                format!("write {id} made revision {revision}, after write {later}: {:?}", writes[id])
+            })?;
+            newest = newest.max((writes[id].started, id));
         }
     }
     Ok(())
@@ -32,8 +49,8 @@ pub(super) fn applied_once(evidence: &Evidence) -> Verdict {
 
 #[cfg(test)]
 mod tests {
-    use crate::history::Acknowledgement;
     use crate::history::example::{assert_breaks, history};
+    use crate::history::{Acknowledgement, check};
 
     const NONE_LOST: &str = "no acknowledged write is lost";
 
@@ -52,6 +69,24 @@ mod tests {
     fn a_write_that_claims_to_have_found_nothing_to_change_is_rejected_if_there_was() {
         let unchanged = Some(Acknowledgement { revision: 2, changed: false });
         assert_breaks(NONE_LOST, |history| history.writes[2].acknowledged = unchanged);
+    }
+
+    #[test]
+    fn a_write_may_commit_after_a_later_one_only_if_it_was_not_yet_abandoned_when_that_began() {
+        // Write 3 begins at tick 5, and commits after write 2, which begins at tick 12.
+        let abandoned_at = |tick| {
+            move |history: &mut crate::history::History| {
+                history.writes[3].started = 5;
+                history.writes[3].acknowledged = None;
+                history.writes[3].abandoned = tick;
+            }
+        };
+        assert_breaks("an abandoned write never commits after a later one", abandoned_at(Some(11)));
+        for tick in [Some(13), None] {
+            let mut history = history();
+            abandoned_at(tick)(&mut history);
+            assert!(check(&history).is_empty());
+        }
     }
 
     #[test]
