@@ -10,7 +10,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use crate::etcd::Etcd;
-use crate::report::Target::AtMost;
+use crate::report::Target::{self, AtMost};
 use crate::report::{ROUNDS, Samples, absolute, ratio};
 use crate::rig::{Node, PROMPT_BYTES, Rig, padded, reference, replica, text_of};
 
@@ -40,12 +40,17 @@ impl Audience {
         }));
     }
 
-    async fn of_cuebook(node: &Node, connections: usize, streams: usize) -> Self {
+    async fn of_cuebook<S: Stream<Item = usize> + Send + 'static>(
+        node: &Node,
+        connections: usize,
+        streams: usize,
+        follow: impl AsyncFn(&Api) -> S,
+    ) -> Self {
         let mut audience = Self::new();
         for _ in 0..connections {
             let api = node.api();
-            for moves in join_all((0..streams).map(|_| moves(&api))).await {
-                audience.add(moves);
+            for values in join_all((0..streams).map(|_| follow(&api))).await {
+                audience.add(values);
             }
         }
         audience
@@ -104,42 +109,58 @@ async fn two_versions(api: &Api) -> impl AsyncFn(usize) {
     async |value| drop(api.label("p", value as i32, "production").await)
 }
 
-pub(crate) async fn latency(rig: &Rig) {
-    let (api, etcd) = (rig.server.api(), Etcd::start().await);
-    let (move_label, connection) = (two_versions(&api).await, etcd.connect());
-    let put = async |value| connection.put("p", &text(value)).await.unwrap();
-
-    let other = replica(&rig.database_url(), &[]).await;
-    let mut figures: [Samples; 4] = Default::default();
-    for _ in 0..LATENCY_ROUNDS {
-        let (ours, _) = Audience::of_cuebook(&other, 100, 10).await.measure(&move_label).await;
-        let (theirs, _) = Audience::of_etcd(&etcd, 100, 10).await.measure(&put).await;
-        let taken = [ours.median(), theirs.median(), ours.quantile(0.99), theirs.quantile(0.99)];
-        figures.iter_mut().zip(taken).for_each(|(figure, sample)| figure.add(sample));
-    }
-    let [p50, etcd_p50, p99, etcd_p99] = figures.map(|figure| figure.median());
-    ratio(
-        "A label move to 1,000 watchers on another replica, p50",
-        p50,
-        ("etcd put-to-watch", etcd_p50),
-        "ms",
-        AtMost(0.5),
-    );
-    ratio("The same, p99", p99, ("etcd put-to-watch", etcd_p99), "ms", AtMost(0.5));
-    drop(other);
-
-    let sidecar = rig.sidecar().await;
-    let local = sidecar.api();
-    let read_after_each = moves(&local).await.then(move |_| {
-        let mut resolver = local.resolver();
+/// What a cache holds after each move: it hears the event, and then reads the text.
+async fn texts(api: &Api) -> impl Stream<Item = usize> + use<> {
+    let resolver = api.resolver();
+    moves(api).await.then(move |_| {
+        let mut resolver = resolver.clone();
         async move {
             let reply =
                 resolver.resolve(v1::ResolveRequest { r#ref: reference("p"), ..Default::default() }).await;
             text_of(reply.unwrap().get_ref())[..1].parse().unwrap()
         }
-    });
-    let (mut reader, mut watcher) = (Audience::new(), Audience::of_etcd(&etcd, 1, 1).await);
-    reader.add(read_after_each);
+    })
+}
+
+/// Reports how long a move takes to reach 1,000 who `follow` it on another replica, and a put 1,000 of etcd's watchers.
+async fn fan_out<S: Stream<Item = usize> + Send + 'static>(
+    rig: &Rig,
+    work: &str,
+    follow: impl AsyncFn(&Api) -> S,
+    rounds: usize,
+    target: Target,
+) {
+    let (api, etcd) = (rig.server.api(), Etcd::start().await);
+    let (move_label, connection) = (two_versions(&api).await, etcd.connect());
+    let put = async |value| connection.put("p", &text(value)).await.unwrap();
+    let other = replica(&rig.database_url(), &[]).await;
+    let mut figures: [Samples; 4] = Default::default();
+    for _ in 0..rounds {
+        let (ours, _) = Audience::of_cuebook(&other, 100, 10, &follow).await.measure(&move_label).await;
+        let (theirs, _) = Audience::of_etcd(&etcd, 100, 10).await.measure(&put).await;
+        let taken = [ours.median(), theirs.median(), ours.quantile(0.99), theirs.quantile(0.99)];
+        figures.iter_mut().zip(taken).for_each(|(figure, sample)| figure.add(sample));
+    }
+    let [p50, etcd_p50, p99, etcd_p99] = figures.map(|figure| figure.median());
+    ratio(&format!("{work} on another replica, p50"), p50, ("etcd put-to-watch", etcd_p50), "ms", target);
+    ratio("The same, p99", p99, ("etcd put-to-watch", etcd_p99), "ms", target);
+}
+
+pub(crate) async fn to_watchers(rig: &Rig) {
+    fan_out(rig, "A label move's event to 1,000 watchers", moves, LATENCY_ROUNDS, AtMost(0.5)).await;
+}
+
+pub(crate) async fn to_caches(rig: &Rig) {
+    fan_out(rig, "A label move to the new text at 1,000 caches", texts, ROUNDS, AtMost(3.0)).await;
+}
+
+pub(crate) async fn to_a_sidecar(rig: &Rig) {
+    let (api, etcd) = (rig.server.api(), Etcd::start().await);
+    let (move_label, connection) = (two_versions(&api).await, etcd.connect());
+    let put = async |value| connection.put("p", &text(value)).await.unwrap();
+    let sidecar = rig.sidecar().await;
+    let mut reader = Audience::of_cuebook(&sidecar, 1, 1, texts).await;
+    let mut watcher = Audience::of_etcd(&etcd, 1, 1).await;
     let (mut ours, mut theirs) = (Samples::default(), Samples::default());
     for _ in 0..LATENCY_ROUNDS {
         ours.add(reader.measure(&move_label).await.0.median());
@@ -166,7 +187,7 @@ pub(crate) async fn many_watchers(rig: &Rig) {
         move_label(2).await;
         alone.add(Audience::new().measure(&move_here).await.1.median());
         let before = node.resident_kb();
-        let mut audience = Audience::of_cuebook(&node, 1000, 10).await;
+        let mut audience = Audience::of_cuebook(&node, 1000, 10, moves).await;
         watched.add(audience.measure(&move_here).await.1.median());
         memory.add((node.resident_kb() - before) / audience.watchers.len() as f64);
         audience.watchers.shutdown().await;

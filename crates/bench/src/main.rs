@@ -1,4 +1,4 @@
-//! Cuebook's benchmarks. Every figure is a median, taken in turn with its peer's in the same run.
+//! Cuebook's benchmarks. Every figure is taken in the same run as its peer's. See docs/performance.md.
 //!
 //! Linux only: CPU time and memory come from `/proc`.
 #![allow(clippy::unwrap_used)]
@@ -9,17 +9,34 @@ mod client;
 mod etcd;
 mod feed;
 mod floor;
+mod pace;
 mod reads;
 mod report;
 mod rig;
 mod scale;
+mod templates;
+mod tenants;
+mod writes;
 
 use rig::Rig;
 
 #[global_allocator]
 static ALLOCATOR: allocations::Counting = allocations::Counting;
 
-const QUICK: [&str; 6] = ["reads", "client", "feed", "watchers", "round-trips", "calls"];
+const QUICK: [&str; 12] = [
+    "reads",
+    "client",
+    "templates",
+    "feed",
+    "refetch",
+    "sidecar",
+    "watchers",
+    "round-trips",
+    "distance",
+    "bulk",
+    "tenants",
+    "calls",
+];
 
 #[tokio::main]
 async fn main() {
@@ -36,9 +53,15 @@ async fn main() {
         match group.as_str() {
             "reads" => reads::cached(&rig).await,
             "client" => client::hits(&rig).await,
-            "feed" => feed::latency(&rig).await,
+            "templates" => templates::with_a_loop(),
+            "feed" => feed::to_watchers(&rig).await,
+            "refetch" => feed::to_caches(&rig).await,
+            "sidecar" => feed::to_a_sidecar(&rig).await,
             "watchers" => feed::many_watchers(&rig).await,
             "round-trips" => reads::round_trips(&rig).await,
+            "distance" => writes::at_a_distance(&rig).await,
+            "bulk" => writes::beside_bulk(&rig).await,
+            "tenants" => tenants::beside_floods(&rig).await,
             "calls" => calls::recording(&rig).await,
             "history" => scale::long_history(&rig).await,
             "lists" => scale::many_prompts(&rig).await,

@@ -6,12 +6,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use cuebook_proto::v1;
-use cuebook_tests::{Api, BOOTSTRAP_KEY};
+use cuebook_tests::{Api, BOOTSTRAP_KEY, Distance};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use prost::Message;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
 
 use crate::etcd::Etcd;
 use crate::floor;
@@ -205,46 +203,21 @@ pub(crate) async fn cached(rig: &Rig) {
     ratio("Cached GET on the Langfuse API", http, ("bare axum", http_floor), "µs", AtMost(1.2));
 }
 
-/// Counts the times that a replica with no cache speaks to Postgres, through a proxy. Its polls go through too.
+/// Counts the times that a replica with no cache waits for Postgres.
 pub(crate) async fn round_trips(rig: &Rig) {
+    const READS: usize = 200;
     save_composed(&rig.server.api()).await;
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let url = rig
-        .database_url()
-        .replace(&rig.database_address().to_string(), &listener.local_addr().unwrap().to_string());
-    let (upstream, sends) = (rig.database_address(), Arc::new(AtomicUsize::new(0)));
-    let counter = sends.clone();
-    let proxy = tokio::spawn(async move {
-        let mut connections = tokio::task::JoinSet::new();
-        while let Ok((client, _)) = listener.accept().await {
-            connections.spawn(relay(client, TcpStream::connect(upstream).await.unwrap(), counter.clone()));
-        }
-    });
-    let replica = replica(&url, &[("CUEBOOK_CACHE_BYTES", "0")]).await;
+    let distance = Distance::to(rig.database_address()).await;
+    let replica = replica(&rig.database_url_via(distance.address()), &[("CUEBOOK_CACHE_BYTES", "0")]).await;
+    distance.set_delay(Duration::from_millis(2));
     let (read, mut trips) = (resolver(&replica, "deep", false), Samples::default());
     for _ in 0..ROUNDS {
-        let before = sends.load(Ordering::Relaxed);
-        for n in 0..NAMES {
-            read(n).await;
-        }
-        trips.add((sends.load(Ordering::Relaxed) - before) as f64 / NAMES as f64);
+        let reads = async {
+            for n in 0..READS {
+                read(n).await;
+            }
+        };
+        trips.add(distance.count("deep/", reads).await as f64 / READS as f64);
     }
-    proxy.abort();
     absolute("Uncached Resolve, five deep", trips.median(), "round trips", AtMost(2.0));
-}
-
-async fn relay(mut client: TcpStream, mut server: TcpStream, sends: Arc<AtomicUsize>) -> std::io::Result<()> {
-    client.set_nodelay(true)?;
-    server.set_nodelay(true)?;
-    let ((mut from_client, mut to_client), (mut from_server, mut to_server)) =
-        (client.split(), server.split());
-    let requests = async {
-        let mut buffer = vec![0; 1 << 16];
-        while let count @ 1.. = from_client.read(&mut buffer).await? {
-            sends.fetch_add(1, Ordering::Relaxed);
-            to_server.write_all(&buffer[..count]).await?;
-        }
-        Ok(())
-    };
-    tokio::try_join!(requests, tokio::io::copy(&mut from_server, &mut to_client)).map(drop)
 }

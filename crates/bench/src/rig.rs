@@ -9,6 +9,7 @@ use cuebook_localdb::{Cluster, Options};
 use cuebook_proto::v1::transfer_service_client::TransferServiceClient;
 use cuebook_proto::v1::{self, apply_changes_request::Kind};
 use cuebook_tests::{Api, BOOTSTRAP_KEY, Port, Process, tools};
+use tonic::Status;
 use uuid::Uuid;
 
 pub(crate) const PROMPT_BYTES: usize = 2048;
@@ -82,11 +83,13 @@ impl Rig {
         self.port.address()
     }
 
+    /// Through a proxy at `address`.
+    pub(crate) fn database_url_via(&self, address: SocketAddr) -> String {
+        self.database_url().replace(&self.database_address().to_string(), &address.to_string())
+    }
+
     pub(crate) async fn sql(&self) -> tokio_postgres::Client {
-        let (client, connection) =
-            tokio_postgres::connect(&self.database_url(), tokio_postgres::NoTls).await.unwrap();
-        tokio::spawn(connection);
-        client
+        connect(&self.database_url()).await
     }
 
     /// Does now what autovacuum would do soon after a bulk load, and in the middle of a measurement.
@@ -102,6 +105,12 @@ impl Rig {
         Node::spawn(command.env("CUEBOOK_DATA_DIR", self.folder.path().join(Uuid::new_v4().to_string())))
             .await
     }
+}
+
+pub(crate) async fn connect(database_url: &str) -> tokio_postgres::Client {
+    let (client, connection) = tokio_postgres::connect(database_url, tokio_postgres::NoTls).await.unwrap();
+    tokio::spawn(connection);
+    client
 }
 
 pub(crate) async fn replica(database_url: &str, settings: &[(&str, &str)]) -> Node {
@@ -131,22 +140,35 @@ pub(crate) fn reference(name: &str) -> Option<v1::PromptRef> {
     Some(v1::PromptRef { name: name.into(), selector: None })
 }
 
-/// Saves a version of each name, labelled `production`.
-pub(crate) async fn save_all(api: &Api, prompts: impl IntoIterator<Item = (String, String)>) {
+pub(crate) fn definition(text: String) -> Option<v1::VersionDefinition> {
+    Some(v1::VersionDefinition {
+        content: Some(v1::version_definition::Content::Text(text)),
+        ..Default::default()
+    })
+}
+
+/// Saves a version of each name, labelled `production`, in one write.
+pub(crate) async fn push(
+    api: &Api,
+    prompts: impl IntoIterator<Item = (String, String)>,
+    validate_only: bool,
+) -> Result<v1::ApplyChangesResponse, Status> {
     let change = |(name, text)| {
-        let content = Some(v1::version_definition::Content::Text(text));
-        let definition = Some(v1::VersionDefinition { content, ..Default::default() });
-        Kind::Change(v1::PromptChange {
-            name,
-            definition,
-            labels: vec!["production".into()],
-            ..Default::default()
-        })
+        let labels = vec!["production".into()];
+        Kind::Change(v1::PromptChange { name, definition: definition(text), labels, ..Default::default() })
     };
-    let changes: Vec<Kind> = prompts.into_iter().map(change).collect();
-    for chunk in changes.chunks(500) {
-        let kinds = chunk.iter().cloned().chain([Kind::Commit(Default::default())]);
-        let messages: Vec<_> = kinds.map(|kind| v1::ApplyChangesRequest { kind: Some(kind) }).collect();
-        TransferServiceClient::new(api.channel()).apply_changes(tokio_stream::iter(messages)).await.unwrap();
+    let commit = Kind::Commit(v1::ApplyChangesCommit { validate_only, ..Default::default() });
+    let kinds = prompts.into_iter().map(change).chain([commit]);
+    let messages = Vec::from_iter(kinds.map(|kind| v1::ApplyChangesRequest { kind: Some(kind) }));
+    Ok(TransferServiceClient::new(api.channel())
+        .apply_changes(tokio_stream::iter(messages))
+        .await?
+        .into_inner())
+}
+
+/// As [`push`], for any number of prompts.
+pub(crate) async fn save_all(api: &Api, prompts: impl IntoIterator<Item = (String, String)>) {
+    for chunk in Vec::from_iter(prompts).chunks(500) {
+        push(api, chunk.to_vec(), false).await.unwrap();
     }
 }
