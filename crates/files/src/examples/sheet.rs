@@ -74,7 +74,7 @@ pub(super) fn read(text: &str, prompt: &Definition) -> Result<Demonstrations, St
     Ok(Demonstrations { columns: columns.into_iter().flatten().filter(is_used).collect(), rows, slot: None })
 }
 
-/// The rows that hold anything.
+/// The rows that hold anything, without the Markdown fence that a model puts around them.
 fn lines(text: &str, separator: u8, is_quoted: bool) -> impl Iterator<Item = Line> {
     let mut reader = csv::ReaderBuilder::new();
     reader.delimiter(separator).quoting(is_quoted).has_headers(false).flexible(true);
@@ -84,7 +84,8 @@ fn lines(text: &str, separator: u8, is_quoted: bool) -> impl Iterator<Item = Lin
         number: record.position().map_or(0, csv::Position::line),
         cells: record.iter().map(String::from).collect(),
     };
-    records.map(line).filter(|line| line.filled() > 0)
+    let is_fence = |line: &Line| matches!(&line.cells[..], [only] if only.starts_with("```"));
+    records.map(line).filter(move |line| line.filled() > 0 && !is_fence(line))
 }
 
 /// The one that makes the most rows as wide as the header.

@@ -66,6 +66,7 @@ fn a_sheet_gives_the_same_table_however_it_was_saved() {
         "the_ticket,urgent\n\"Down, \"\"again\"\"\",true\n007,false",
         "sep=;\nThe Ticket;URGENT;;\n;;;\n\"Down, \"\"again\"\"\";TRUE;;\n\n007;FALSE;;\n;;;\n",
         "Tickets, May\n\nthe_ticket\turgent\nDown, \"again\"\ttrue\nthe_ticket\turgent\n007\tfalse\n",
+        "```csv\nthe_ticket;urgent\nDown, \"again\";true\n007;false\n```\n",
         "the_ticket | urgent\nDown, \"again\" | True\n007 | False\n",
         ",the_ticket,urgent\n0,\"Down, \"\"again\"\"\",True\n1,007,False\n",
     ] {
