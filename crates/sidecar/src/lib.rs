@@ -111,10 +111,11 @@ impl Sidecar {
             && (self.restored || health.warm)
     }
 
-    /// Stops following the registry, and writes the last changes to disk.
-    pub async fn close(&self) {
+    /// Stops following the registry, and writes the last changes to disk. Returns whether the disk has them.
+    #[must_use]
+    pub async fn close(&self) -> bool {
         self.closed.cancel();
-        self.snapshot.save(&self.cache).await;
+        self.snapshot.save(&self.cache).await
     }
 }
 

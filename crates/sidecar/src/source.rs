@@ -49,13 +49,21 @@ impl PromptSource for Sidecar {
     }
 
     async fn resolve(&self, (): &(), reference: &PromptRef, options: ReadOptions<'_>) -> Result<Answer> {
-        if let Some(result) = self.cache.hit_reference(reference, options) {
-            self.metrics.hits.inc();
-            return result;
+        // What is awaited is boxed, so that the future of a hit stays small.
+        let result = match self.cache.hit_reference(reference, options) {
+            Some(result) => {
+                self.metrics.hits.inc();
+                result
+            }
+            None => {
+                self.metrics.misses.inc();
+                Box::pin(self.cache.read(reference, options)).await
+            }
+        };
+        if result.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound) {
+            Box::pin(self.snapshot.until_noted(&self.cache)).await;
         }
-        self.metrics.misses.inc();
-        // Boxed, so that the future of a hit stays small.
-        Box::pin(self.cache.read(reference, options)).await
+        result
     }
 
     async fn watch(&self, (): (), options: WatchOptions) -> Result<BoxStream<'static, Result<FeedMessage>>> {

@@ -211,9 +211,8 @@ async fn killed_before_the_next_snapshot_it_brings_back_nothing_that_was_withdra
     api.cli().ok(&["delete", "part@1"]).await;
     api.cli().ok(&["label", "unlabelled@1", "--remove", "production"]).await;
     api.cli().ok(&["delete", "deleted@1", "--force"]).await;
-    let notes = sidecar.data_dir().join("snapshot.withdrawn");
-    eventually("the last delete is noted", async || {
-        fs::read(&notes).is_ok_and(|bytes| String::from_utf8_lossy(&bytes).contains("deleted"))
+    eventually("it says that the prompt is gone", async || {
+        sidecar.api().resolve("deleted").await.is_err_and(|status| status.code() == Code::NotFound)
     })
     .await;
 
@@ -223,7 +222,8 @@ async fn killed_before_the_next_snapshot_it_brings_back_nothing_that_was_withdra
     }
     assert_eq!(sidecar.api().text("kept").await, "kept text");
     assert_eq!(sidecar.api().text("unlabelled@latest").await, "unlabelled text");
-    assert!(!on_disk(&sidecar, "deleted text") && !on_disk(&sidecar, "part text") && !notes.exists());
+    assert!(!on_disk(&sidecar, "deleted text") && !on_disk(&sidecar, "part text"));
+    assert!(!sidecar.data_dir().join("snapshot.withdrawn").exists());
 }
 
 #[tokio::test]
@@ -281,4 +281,15 @@ async fn a_large_snapshot_is_not_rewritten_for_each_move_in_a_burst() {
     // At 4 MiB a second, three seconds lie between the two. A slow machine only adds to that.
     assert!(started.elapsed() >= Duration::from_secs(3));
     until_saved(&sidecar, &format!("move {moves}")).await;
+}
+
+#[tokio::test]
+async fn it_exits_with_a_failure_if_its_last_snapshot_cannot_be_written() {
+    let server = Server::start().await;
+    let mut sidecar = Sidecar::start(&server.api()).await;
+    fs::create_dir(sidecar.data_dir().join("snapshot.new")).unwrap();
+    server.api().create("p", "text", &["production"]).await;
+    eventually("it has the prompt", async || sidecar.api().resolve("p").await.is_ok()).await;
+    assert_eq!(sidecar.terminate().await.code(), Some(1));
+    assert!(sidecar.logs().contains("the last snapshot could not be written"));
 }

@@ -14,12 +14,12 @@ use std::time::Duration;
 
 use cuebook_client::engine::{Cache, FeedState, Health, Image, Watcher};
 use cuebook_core::Result;
-use cuebook_core::feed::{Position, WatchOptions};
+use cuebook_core::feed::{Position, Revision, WatchOptions};
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::gauge::Gauge;
-use tokio::sync::{Mutex, Notify};
+use tokio::sync::{Mutex, Notify, watch};
 use tokio::task::spawn_blocking;
-use tokio::time::{Instant, sleep, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use self::disk::Disk;
 pub(crate) use self::format::Owner;
@@ -29,6 +29,8 @@ use self::withdrawal::Withdrawal;
 /// How long a change waits for its refresh and for other changes, to be written with them.
 const LINGER: Duration = Duration::from_millis(200);
 const RETRY: Duration = Duration::from_secs(2);
+/// How long a reader waits for a note. A disk that hangs must not stop the answers.
+const NOTE_PATIENCE: Duration = Duration::from_millis(500);
 /// The pause after a snapshot keeps the writing to this rate, however often prompts change.
 const BYTES_PER_SECOND: f64 = 4.0 * 1024.0 * 1024.0;
 /// An edition that no cache has, for a disk that must be written whatever the cache holds.
@@ -46,6 +48,8 @@ pub(crate) struct SnapshotFile {
     /// that has been purged.
     save_lock: Arc<Mutex<Instant>>,
     withdrawn: Notify,
+    /// The withdrawals up to this revision have been noted.
+    noted_through: watch::Sender<Revision>,
     pub(crate) failures: Counter,
     pub(crate) failing: Gauge,
     pub(crate) written_bytes: Counter,
@@ -60,6 +64,7 @@ impl SnapshotFile {
             saved_edition: AtomicU64::new(if disk.noted() > 0 { OUTDATED } else { 0 }),
             save_lock: Arc::new(Mutex::new(Instant::now())),
             withdrawn: Notify::new(),
+            noted_through: watch::Sender::default(),
             failures: Counter::default(),
             failing: Gauge::default(),
             written_bytes: Counter::default(),
@@ -75,6 +80,7 @@ impl SnapshotFile {
                 tracing::info!(%dir, entries = image.prompts.len(), "opened the snapshot");
                 if let Some(cursor) = image.cursor {
                     let _ = self.restored_at.set(cursor);
+                    self.noted_through.send_replace(cursor.revision);
                 }
                 return image;
             }
@@ -105,7 +111,12 @@ impl SnapshotFile {
         let mut watcher = Watcher::new(cache.clone(), options);
         loop {
             match watcher.next().await {
-                Ok(messages) => self.note(Withdrawal::all_in(&messages)).await,
+                Ok(messages) => {
+                    self.note(Withdrawal::all_in(&messages)).await;
+                    if let Some(last) = messages.last() {
+                        self.noted_through.send_replace(last.position.revision);
+                    }
+                }
                 // The key is refused, or events went by that the registry is not there to repeat.
                 Err(_) => {
                     // A cache that is closing fails in the same way. This task is dropped before the wait ends.
@@ -118,6 +129,14 @@ impl SnapshotFile {
                 }
             }
         }
+    }
+
+    /// Waits until the disk knows of every withdrawal that the cache has heard of. A reader is told NOT_FOUND only
+    /// after this. Otherwise a kill and a restart in an outage could serve it the prompt that it was told is gone.
+    pub(crate) async fn until_noted(&self, cache: &Cache) {
+        let heard = cache.health().revision;
+        let _ =
+            timeout(NOTE_PATIENCE, self.noted_through.subscribe().wait_for(|noted| *noted >= heard)).await;
     }
 
     async fn note(self: &Arc<Self>, withdrawals: Vec<Withdrawal>) {

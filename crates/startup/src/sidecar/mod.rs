@@ -77,8 +77,9 @@ impl Running {
         tokio::time::sleep(self.shutdown_delay).await;
         self.draining.cancel();
         self.server.await?;
-        self.sidecar.close().await;
+        let is_saved = self.sidecar.close().await;
         traces::flush().await;
+        anyhow::ensure!(is_saved, "the last snapshot could not be written; the log says why");
         Ok(())
     }
 }
