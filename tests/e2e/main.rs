@@ -27,6 +27,7 @@ mod otlp;
 mod playground;
 mod redis;
 mod released;
+mod releases;
 mod rpc;
 mod sharing;
 mod sidecar;

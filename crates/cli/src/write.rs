@@ -56,6 +56,7 @@ macro_rules! guarded {
             etag: $write.etag.clone().unwrap_or_default(),
             expected_version: $write.expected_version,
             expected_digest: $write.expected_digest.clone().unwrap_or_default(),
+            override_reason: String::new(),
             request_id: $write.request_id.clone().unwrap_or_default(),
             validate_only: $write.dry_run,
             on_behalf_of: $write.on_behalf_of.clone().unwrap_or_default(),

@@ -33,10 +33,21 @@ pub struct Resolved {
     pub routing: Option<Routing>,
 }
 
+/// An experiment, read through an environment that changes what its arms include.
+///
+/// A cache fetches an arm by its number, which would give it the parts of the label below. So caches aren't told of
+/// such an experiment, and the registry keeps the arms with the label's own answer.
+#[derive(Debug)]
+pub struct StagedArms {
+    pub routing: Routing,
+    pub arms: Vec<Arc<Prepared>>,
+}
+
 /// A cached [`Resolved`], with the work that every read of it would otherwise repeat.
 #[derive(Debug)]
 pub struct Prepared {
     resolved: Resolved,
+    pub staged_arms: Option<StagedArms>,
     protobuf: OnceLock<Bytes>,
     json: OnceLock<Bytes>,
     compiler: OnceLock<Compiler>,
@@ -44,7 +55,13 @@ pub struct Prepared {
 
 impl Prepared {
     pub fn new(resolved: Resolved) -> Self {
-        Self { resolved, protobuf: OnceLock::new(), json: OnceLock::new(), compiler: OnceLock::new() }
+        Self {
+            resolved,
+            staged_arms: None,
+            protobuf: OnceLock::new(),
+            json: OnceLock::new(),
+            compiler: OnceLock::new(),
+        }
     }
 
     /// The gRPC form, which `encode` makes on first use.
@@ -74,7 +91,8 @@ impl Prepared {
     /// The memory to budget for this, once it holds every form.
     pub fn weight(&self) -> usize {
         const FORMS: usize = 4;
-        FORMS * (self.version.size() + self.graph.as_ref().map_or(0, Graph::size))
+        let arms = self.staged_arms.iter().flat_map(|staged| &staged.arms).map(|arm| arm.weight());
+        FORMS * (self.version.size() + self.graph.as_ref().map_or(0, Graph::size)) + arms.sum::<usize>()
     }
 }
 

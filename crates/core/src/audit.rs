@@ -15,6 +15,9 @@ pub enum SettingKind {
     PriceSet,
     PriceRemoved,
     PricesImported,
+    EnvironmentSet,
+    PolicySet,
+    PolicyOverridden,
     /// From a newer release.
     #[serde(other)]
     Unknown,

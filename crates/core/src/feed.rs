@@ -91,6 +91,10 @@ pub enum Cause {
     Delete,
     Undelete,
     Purge,
+    /// An environment was set or unset, and the prompt reads differently at its label.
+    Environment,
+    /// A version was held off a label, or its hold was lifted.
+    Hold,
     #[serde(other)]
     Unknown,
 }
@@ -182,7 +186,7 @@ pub struct WatchOptions {
 pub struct ChangeFilter {
     pub name: Option<PromptName>,
     pub folder: Option<PromptName>,
-    /// Only events in which this label was gained or lost.
+    /// Only events in which this label was gained or lost, or in which an include changed what it serves.
     pub label: Option<Label>,
     pub since: Option<DateTime<Utc>>,
     pub until: Option<DateTime<Utc>>,

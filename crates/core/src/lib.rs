@@ -23,6 +23,7 @@ pub mod page;
 pub mod playground;
 pub mod prompt;
 pub mod reference;
+pub mod release;
 pub mod routing;
 pub mod stats;
 pub mod template;

@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::feed::{Event, Revision};
 use crate::limits::MAX_COMMIT_MESSAGE_CHARS;
+use crate::release::TextChanges;
 use crate::text::{check_line, check_prose};
-use crate::{Error, Result};
+use crate::{Error, Label, PromptName, Result};
 
 /// The guards and switches that any write may carry.
 ///
@@ -22,6 +23,12 @@ pub struct WriteOptions {
     /// The digest that a dry run gave. The write has that very outcome, or none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub expected_digest: Option<String>,
+    /// An admin's reason for going ahead although a policy forbids it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub override_reason: Option<String>,
+    /// A push leaves a label that an experiment is running on where it is, instead of failing.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub skip_experiments: bool,
 }
 
 /// What a name must be like for a write to go ahead.
@@ -37,6 +44,9 @@ impl WriteOptions {
         self.precondition.check()?;
         self.request_id.as_ref().map_or(Ok(()), |id| check_line("request_id", id, 128))?;
         self.expected_digest.as_ref().map_or(Ok(()), |digest| check_line("expected_digest", digest, 128))?;
+        self.override_reason
+            .as_ref()
+            .map_or(Ok(()), |reason| check_line("override_reason", reason.trim(), 255))?;
         check_author("on_behalf_of", self.on_behalf_of.as_deref())
     }
 }
@@ -65,6 +75,40 @@ pub struct Written<T> {
     /// The write's revision, or the latest one if nothing was written.
     pub revision: Revision,
     pub effects: Effects,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
+    /// Only from the dry run of a promotion or a revert.
+    #[serde(skip)]
+    pub text_changes: TextChanges,
+}
+
+/// Something that did not stop a write, and that its writer should know.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Warning {
+    /// Part of the API, as an error's reason is.
+    pub reason: String,
+    pub message: String,
+    pub name: Option<PromptName>,
+    pub label: Option<Label>,
+    pub variables: Vec<String>,
+}
+
+impl Warning {
+    pub fn new(reason: &'static str, message: String) -> Self {
+        Self { reason: reason.into(), message, name: None, label: None, variables: Vec::new() }
+    }
+
+    #[must_use]
+    pub fn about(self, name: &PromptName, label: &Label) -> Self {
+        Self { name: Some(name.clone()), label: Some(label.clone()), ..self }
+    }
+
+    /// At least the bytes that this takes in a reply.
+    pub fn size(&self) -> usize {
+        const FIXED: usize = 128;
+        let name = self.name.as_ref().map_or(0, |name| name.as_str().len());
+        FIXED + name + self.message.len() + self.variables.iter().map(|name| name.len() + 4).sum::<usize>()
+    }
 }
 
 /// What a write changed, as far as the writer's project may know.

@@ -17,6 +17,7 @@ mod metrics;
 pub mod operator;
 pub mod playground;
 pub mod redis;
+pub mod releases;
 mod resolving;
 pub mod sessions;
 pub mod transfer;

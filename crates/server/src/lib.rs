@@ -31,6 +31,7 @@ pub fn registry_routes(
     Routes::reading(Arc::new(RegistrySource(registry.clone())))
         .merge(grpc::authoring::routes(registry))
         .merge(grpc::admin::routes(comparing))
+        .merge(grpc::releases::routes(registry))
         .merge(grpc::transfer::routes(registry))
         .merge(grpc::comparison::routes(comparing, playground))
         .merge(grpc::experiments::routes(registry, experiments.clone()))

@@ -45,13 +45,19 @@ CREATE TABLE setting_changes (
     PRIMARY KEY (organization_id, id)
 );
 
--- The live versions that a project's labels serve, directly or as the arms of an experiment.
-CREATE FUNCTION served(project uuid, labels text[]) RETURNS TABLE (id uuid) LANGUAGE sql STABLE AS $$
-    SELECT l.version_id FROM prompts p
-    CROSS JOIN LATERAL (SELECT version_id FROM labels WHERE prompt_id = p.id AND label = ANY ($2) OFFSET 0) l
-    WHERE p.project_id = $1 AND cardinality($2) > 0
+-- The live versions that a project's labels serve, directly or as the arms of an experiment, and if asked those
+-- that have these labels among what other projects share.
+CREATE FUNCTION served(organization uuid, project uuid, labels text[], with_shared boolean)
+RETURNS TABLE (id uuid) LANGUAGE sql STABLE AS $$
+    SELECT l.version_id FROM (
+        SELECT id FROM prompts WHERE project_id = $2
+        UNION ALL
+        SELECT id FROM prompts WHERE $4 AND organization_id = $1 AND shared AND deleted_at IS NULL
+    ) p
+    CROSS JOIN LATERAL (SELECT version_id FROM labels WHERE prompt_id = p.id AND label = ANY ($3) OFFSET 0) l
+    WHERE cardinality($3) > 0
     UNION
     SELECT v.id FROM experiments x
     CROSS JOIN LATERAL (SELECT id FROM versions WHERE prompt_id = x.prompt_id AND number = ANY (x.arm_versions) AND live OFFSET 0) v
-    WHERE x.project_id = $1 AND x.stopped_at IS NULL AND x.label = ANY ($2) AND cardinality($2) > 0
+    WHERE x.project_id = $2 AND x.stopped_at IS NULL AND x.label = ANY ($3) AND cardinality($3) > 0
 $$;

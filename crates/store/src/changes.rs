@@ -28,7 +28,10 @@ impl Store {
              FROM events e JOIN revisions r USING (organization_id, revision)
              WHERE e.organization_id = $1 AND {named} AND e.name >= $4 AND e.name < $5
                  AND CASE e.audience WHEN 'owner' THEN e.project_id = $2 WHEN 'siblings' THEN e.project_id <> $2 ELSE true END
-                 AND ($6::text IS NULL OR $6 = ANY (e.labels_added || e.labels_removed))
+                 AND ($6::text IS NULL OR $6 = ANY (e.labels_added || e.labels_removed) OR e.cause = 'dependency' AND EXISTS (
+                     SELECT FROM include_changes
+                     WHERE organization_id = $1 AND revision = e.revision AND label = $6 AND e.prompt_id = ANY (prompt_ids) OFFSET 0
+                 ))
                  AND ($7::timestamptz IS NULL OR r.time >= $7) AND ($8::timestamptz IS NULL OR r.time < $8)
                  AND (e.revision, e.position) {beyond} ($9, $10)
              ORDER BY e.revision {order}, e.position {order} LIMIT $11"

@@ -22,6 +22,7 @@ pub mod playground;
 mod pool;
 pub mod projects;
 pub mod prompts;
+pub mod releases;
 pub mod resolve;
 mod rows;
 pub mod sessions;

@@ -96,7 +96,8 @@ impl Transaction {
     /// The transaction must hold the organization's lock.
     pub async fn delete_project(&self, tenant: Tenant) -> Result<()> {
         let sql = "
-            WITH keys AS (UPDATE api_keys SET revoked_at = now() WHERE project_id = $2 AND revoked_at IS NULL),
+            WITH rules AS (DELETE FROM label_rules WHERE project_id = $2),
+                keys AS (UPDATE api_keys SET revoked_at = now() WHERE project_id = $2 AND revoked_at IS NULL),
                 project AS (UPDATE projects SET deleted_at = now() WHERE id = $2)
             UPDATE organizations SET access_stamp = gen_random_uuid() WHERE id = $1 RETURNING pg_notify($3, id::text)";
         let mut batch = Batch::default();

@@ -37,6 +37,8 @@ pub enum Found {
         version: Box<PromptVersion>,
         included: HashMap<Target, Included>,
         routing: Option<Routing>,
+        /// The experiment's arms, if the environment that was read gives any a part that it has nowhere else.
+        staged_arms: Vec<PromptVersion>,
     },
 }
 
@@ -48,52 +50,80 @@ const MOMENT: &str = "
     WHERE o.id = $1";
 
 static RESOLVE: LazyLock<String> = LazyLock::new(|| {
-    // No name recurs below itself, so the row with the name that was asked for is the root.
+    // `chain` is the label that was asked for and, if it is an environment, the labels below it. The reader's own
+    // prompt answers with the first of them that it has. Another project's answers with the last, since what that
+    // project has staged is not the reader's to promote.
+    //
+    // No name recurs below itself, so the rows with the name that was asked for are the root and its arms.
     format!(
         r#"
-            WITH RECURSIVE targets (name, label, number, prompt_id, version_id) AS (
-                SELECT $2::text COLLATE "C", $4::text COLLATE "C", $5::integer, b.* FROM bind($1, $3, $2, $4, $5) b
+            WITH RECURSIVE root AS (
+                SELECT chain, b.prompt_id, coalesce(nearest.label, $4) AS label,
+                    CASE WHEN cardinality(chain) > 1 THEN nearest.version_id ELSE b.version_id END AS version_id
+                FROM (SELECT $4::text || (SELECT below FROM label_rules WHERE project_id = $3 AND label = $4) AS chain OFFSET 0) c
+                CROSS JOIN (SELECT * FROM bind($1, $3, $2, $4, $5) OFFSET 0) b
+                LEFT JOIN LATERAL (
+                    SELECT l.label, l.version_id FROM labels l
+                    WHERE cardinality(chain) > 1 AND l.prompt_id = b.prompt_id AND l.label = ANY (chain)
+                        AND (l.label = chain[cardinality(chain)] OR (SELECT project_id FROM prompts WHERE id = b.prompt_id) = $3)
+                    ORDER BY array_position(chain, l.label) LIMIT 1
+                ) nearest ON true
+            ), experiment AS (
+                SELECT x.id, x.label, x.arm_versions, x.arm_weights, x.ends_at FROM root r CROSS JOIN LATERAL (
+                    SELECT * FROM experiments
+                    WHERE prompt_id = r.prompt_id AND label = r.label AND project_id = $3 AND stopped_at IS NULL OFFSET 0
+                ) x
+            ), targets (name, label, number, prompt_id, version_id, is_staged) AS (
+                SELECT $2::text COLLATE "C", $4::text COLLATE "C", $5::integer, prompt_id, version_id, false FROM root
+                UNION
+                SELECT $2, NULL, arm, b.*, false FROM root, experiment x, unnest(x.arm_versions) arm
+                CROSS JOIN LATERAL (SELECT * FROM bind($1, $3, $2, NULL, arm) OFFSET 0) b
+                WHERE cardinality(chain) > 1 AND NOT $6
                 UNION
                 SELECT i.name, i.label, i.number, b.* FROM targets t
                 CROSS JOIN LATERAL (SELECT * FROM includes WHERE version_id = t.version_id OFFSET 0) i
-                CROSS JOIN LATERAL (SELECT * FROM bind($1, $3, i.name, i.label, i.number) OFFSET 0) b
+                CROSS JOIN LATERAL (
+                    SELECT * FROM bind_include($1, $3, i.name, i.label, i.number, (SELECT chain FROM root)) OFFSET 0
+                ) b
                 WHERE NOT $6
             )
-            SELECT moment.*, t.name AS target, t.label AS target_label, t.number AS target_number,
+            SELECT moment.*, t.name AS target, t.label AS target_label, t.number AS target_number, t.is_staged,
                 ARRAY(SELECT label FROM labels WHERE prompt_id = t.prompt_id AND t.version_id IS NULL ORDER BY label) AS other_labels,
                 v.id, v.prompt_id, v.project_id, v.name, v.number, v.schema_version, v.body, v.author, v.on_behalf_of,
                 v.commit_message, v.rolled_back_from, v.created_at, v.updated_at, v.deleted_at, v.purged_at,
                 v.shared, v.tags, v.etag, v.labels,
                 CASE WHEN t.name = $2 THEN v.config END AS config, CASE WHEN t.name = $2 THEN v.metadata END AS metadata,
-                x.id AS experiment, x.arm_versions, x.arm_weights, x.ends_at
+                x.id AS experiment, x.label AS experiment_label, x.arm_versions, x.arm_weights, x.ends_at
             FROM ({MOMENT}) moment
             LEFT JOIN targets t ON true
             LEFT JOIN LATERAL (SELECT * FROM version_rows WHERE id = t.version_id OFFSET 0) v ON true
-            LEFT JOIN LATERAL (
-                SELECT * FROM experiments
-                WHERE t.name = $2 AND prompt_id = t.prompt_id AND label = $4 AND project_id = $3 AND stopped_at IS NULL OFFSET 0
-            ) x ON true"#
+            LEFT JOIN experiment x ON t.name = $2"#
     )
 });
 
-fn found_in(rows: &[Row], name: &str) -> Result<Option<(Moment, Found)>> {
+fn found_in(rows: &[Row], target: &Target) -> Result<Option<(Moment, Found)>> {
     let Some(first) = rows.first() else { return Ok(None) };
 
-    let is_root = |row: &&Row| row.get::<_, Option<&str>>("target") == Some(name);
+    let has_the_name = |row: &&Row| row.get::<_, Option<&str>>("target") == Some(target.name.as_str());
+    let is_arm = |row: &&Row| {
+        target.selector.label().is_some() && row.get::<_, Option<&str>>("target_label").is_none()
+    };
     let is_bound = |row: &&Row| row.get::<_, Option<Uuid>>("id").is_some();
-    let found = match rows.iter().find(is_root) {
+    let (arms, root): (Vec<_>, Vec<_>) = rows.iter().filter(has_the_name).partition(is_arm);
+    let found = match root.first() {
         None => Found::NoPrompt,
-        Some(root) if !is_bound(&root) => Found::NoVersion(root.parsed_list("other_labels")?),
-        Some(root) => Found::Version {
-            version: Box::new(version_from(root)?),
-            included: rows
-                .iter()
-                .filter(|row| !is_root(row))
-                .filter(is_bound)
-                .map(included_from)
-                .collect::<Result<_>>()?,
-            routing: routing_from(root)?,
-        },
+        Some(root) if !is_bound(root) => Found::NoVersion(root.parsed_list("other_labels")?),
+        Some(root) => {
+            let parts = || rows.iter().filter(|row| !has_the_name(row)).filter(is_bound);
+            let is_staged = parts().any(|row| row.get("is_staged"));
+            let staged_arms = arms.into_iter().filter(|row| is_staged && is_bound(row));
+            Found::Version {
+                version: Box::new(version_from(root)?),
+                included: parts().map(included_from).collect::<Result<_>>()?,
+                routing: routing_from(root)?,
+                staged_arms: staged_arms.map(version_from).collect::<Result<_>>()?,
+            }
+        }
     };
     Ok(Some((moment_from(first), found)))
 }
@@ -107,12 +137,10 @@ impl Store {
         raw: bool,
     ) -> Result<Option<(Moment, Found)>> {
         let (name, (label, number)) = (target.name.as_str(), selector_params(&target.selector));
-        found_in(
-            &self
-                .query(&RESOLVE, &[&tenant.organization, &name, &tenant.project, &label, &number, &raw])
-                .await?,
-            name,
-        )
+        let rows = self
+            .query(&RESOLVE, &[&tenant.organization, &name, &tenant.project, &label, &number, &raw])
+            .await?;
+        found_in(&rows, target)
     }
 
     /// None if the organization is gone.
@@ -140,7 +168,7 @@ fn routing_from(row: &Row) -> Result<Option<Routing>> {
     let Some(experiment_id) = row.get("experiment") else { return Ok(None) };
     Ok(Some(Routing {
         experiment_id,
-        label: row.parsed("target_label")?,
+        label: row.parsed("experiment_label")?,
         arms: row.arms()?,
         ends_at: row.get("ends_at"),
     }))

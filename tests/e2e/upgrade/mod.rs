@@ -4,6 +4,7 @@
 //! Data that every case should find goes in `seed.rs`, and a new kind of write in `retries.rs`.
 
 mod clients;
+mod environments;
 mod finishing;
 mod replicas;
 mod retries;

@@ -89,7 +89,9 @@ impl Retrier {
                 .map(|kind| v1::ImportVersionsRequest { kind: Some(kind) });
         let send = async |api: &Api| {
             let mut client = TransferServiceClient::new(api.channel());
-            client.import_versions(tokio_stream::iter(parts.clone())).await.unwrap().into_inner()
+            let reply = client.import_versions(tokio_stream::iter(parts.clone())).await.unwrap().into_inner();
+            // 0.1.0 reports no effects of an import.
+            v1::ImportVersionsResponse { effects: None, ..reply }
         };
         let result = send(&self.first).await;
         assert_eq!(result.added_count, 1);

@@ -175,6 +175,7 @@ fn update(entry: &Entry, args: &Push) -> Update {
     let moves =
         |label: &&Label| !label.is_latest() && same_version.is_none_or(|head| !head.labels.contains(label));
     Update {
+        version: None,
         commit_message: args.message.clone().filter(|_| same_version.is_none()),
         labels: args.labels.iter().filter(moves).cloned().collect(),
         scope: (new.scope != old.and_then(|old| old.scope)).then(|| new.scope.unwrap_or(Scope::Project)),

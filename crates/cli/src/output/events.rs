@@ -23,6 +23,8 @@ pub(crate) fn change(event: &Event) -> String {
             (_, EventCause::Undelete) if event_type == EventType::Created => "undeleted",
             (_, EventCause::Purge) => "purged",
             (_, EventCause::Tags) => "tags changed",
+            (_, EventCause::Environment) => "environment changed",
+            (_, EventCause::Hold) => "hold changed",
             (_, EventCause::Experiment) => "experiment changed",
             (EventType::Created, EventCause::Scope) => "shared",
             (EventType::Deleted, EventCause::Scope) => "unshared",

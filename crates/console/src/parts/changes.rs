@@ -92,6 +92,8 @@ pub(crate) fn describe(event: &Event) -> String {
     let mut clauses = Vec::from_iter(match (event.cause, event.event_type) {
         (Cause::Dependency, _) => return format!("changes through {included}, which it includes"),
         (Cause::Tags, _) => return "tags are changed".into(),
+        (Cause::Environment, _) => return "reads differently in an environment".into(),
+        (Cause::Hold, _) => return "a hold is made or lifted".into(),
         (Cause::Scope, _) => return "sharing is changed".into(),
         (Cause::Experiment, _) if event.version.is_none() => return "an experiment starts or stops".into(),
         (Cause::Purge, _) => Some("is purged".to_owned()),

@@ -11,10 +11,11 @@ use uuid::Uuid;
 pub use self::check::{Checker, Outline, Problem, Summary, check_composed};
 use crate::content::Content;
 use crate::definition::Definition;
-use crate::limits::MAX_CHAIN;
+use crate::limits::{MAX_CHAIN, MAX_REPLY_BYTES};
 use crate::prompt::PromptVersion;
 use crate::reference::Target;
-use crate::{Error, PromptName, Result, VersionNumber, include};
+use crate::text::quote;
+use crate::{Error, ErrorKind, PromptName, Result, VersionNumber, include};
 
 /// The versions that make up a composed prompt, as an adjacency list. The root is first.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -55,16 +56,23 @@ pub struct Included {
 
 /// Expands the tags of `root` in place and completes its inputs.
 ///
-/// `included` holds every target that is reachable from it. Writes keep every live version
-/// resolvable and within the limits (see [`Checker`]), so an error here means damaged data.
+/// `included` holds every target that is reachable from it. Writes keep live versions resolvable and within
+/// the limits (see [`Checker`]). The one exception is a draft that was in the way of a label going back.
 pub fn compose(root: &mut PromptVersion, included: &HashMap<Target, Included>) -> Result<Graph> {
     let mut composer = Composer { included, nodes: IndexMap::new(), texts: HashMap::new() };
     composer.visit(root.id, &root.name, root.number, &root.definition.content, 1)?;
+    composer.make_room(&root.name, root.definition.content.texts())?;
     root.definition.content.map_texts(|text| composer.expand(text));
 
     let by_id: HashMap<Uuid, &Included> = included.values().map(|child| (child.id, child)).collect();
     root.definition.complete_inputs(composer.nodes.keys().skip(1).map(|id| &by_id[id].definition.contract));
     Ok(Graph { nodes: composer.nodes.into_values().collect() })
+}
+
+fn broken(name: &PromptName, cause: &str) -> Error {
+    let message =
+        format!("{} can't be composed since one of its includes was moved back: {cause}", quote(name));
+    Error::new(ErrorKind::InvalidArgument, "DRAFT_BROKEN", message)
 }
 
 struct Composer<'a> {
@@ -88,18 +96,26 @@ impl Composer<'_> {
             self.nodes.insert_full(id, Node { id, name: name.clone(), number, includes: Vec::new() }).0;
         let mut children = indexmap::IndexSet::new();
         for target in include::Includes::of(content).targets.into_keys() {
-            let broken =
-                || Error::internal(format!("{name}@{number} includes {target}, which does not resolve"));
-            let child = self.included.get(&target).filter(|_| depth < MAX_CHAIN).ok_or_else(broken)?;
-            let Content::Text(text) = &child.definition.content else { return Err(broken()) };
+            let unresolved =
+                || broken(name, &format!("version {number} includes {target}, which does not resolve"));
+            let child = self.included.get(&target).filter(|_| depth < MAX_CHAIN).ok_or_else(unresolved)?;
+            let Content::Text(text) = &child.definition.content else { return Err(unresolved()) };
             if !self.texts.contains_key(&child.id) {
                 self.visit(child.id, &target.name, child.number, &child.definition.content, depth + 1)?;
+                self.make_room(name, [text.as_str()])?;
                 self.texts.insert(child.id, self.expand(text));
             }
             children.insert(child.id);
         }
         self.nodes[index].includes = children.into_iter().collect();
         Ok(())
+    }
+
+    /// Refuses texts whose children have been visited, if expanding them would give more than any reply holds.
+    fn make_room<'t>(&self, name: &PromptName, texts: impl IntoIterator<Item = &'t str>) -> Result<()> {
+        let targets = texts.into_iter().flat_map(include::scan).filter_map(|tag| tag.target.ok());
+        let bytes: usize = targets.map(|target| self.texts[&self.included[&target].id].len()).sum();
+        if bytes > MAX_REPLY_BYTES { Err(broken(name, "it is too large with its includes")) } else { Ok(()) }
     }
 
     /// Replaces the tags of a text whose children have been visited.

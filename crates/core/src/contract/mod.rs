@@ -6,6 +6,7 @@
 mod demonstrations;
 mod examples;
 mod input;
+mod interface;
 mod model;
 mod output;
 mod schema;
@@ -17,6 +18,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::demonstrations::{Column, ColumnRole, ColumnType, Demonstrations, Row};
 pub use self::input::{Input, InputType};
+pub use self::interface::{Break, Interface, Part, breaks};
 pub use self::model::ModelSettings;
 pub use self::output::{Output, OutputType};
 pub(crate) use self::value::{Datum, Kind};

@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::definition::Definition;
 use crate::prompt::Scope;
 use crate::write::Precondition;
-use crate::{Label, PromptName, Tag};
+use crate::{Label, PromptName, Tag, VersionNumber};
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct PromptChange {
@@ -33,4 +33,7 @@ pub struct Update {
     pub labels: Vec<Label>,
     pub tags: Option<Vec<Tag>>,
     pub scope: Option<Scope>,
+    /// Without a definition: the version that gets the labels, in place of the latest.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub version: Option<VersionNumber>,
 }

@@ -38,6 +38,9 @@ impl From<SettingChange> for v1::SettingChange {
             SettingKind::PriceSet => Wire::PriceSet,
             SettingKind::PriceRemoved => Wire::PriceRemoved,
             SettingKind::PricesImported => Wire::PricesImported,
+            SettingKind::EnvironmentSet => Wire::EnvironmentSet,
+            SettingKind::PolicySet => Wire::PolicySet,
+            SettingKind::PolicyOverridden => Wire::PolicyOverridden,
             SettingKind::Unknown => Wire::Unspecified,
         };
         Self {

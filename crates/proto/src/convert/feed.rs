@@ -19,7 +19,7 @@ use crate::v1;
 
 same_variants!(EventType, v1::EventType: Created, Updated, Deleted; Unknown);
 same_variants!(Cause, v1::EventCause:
-    Save, Rollback, Import, Labels, Tags, Scope, Experiment, Dependency, Delete, Undelete, Purge; Unknown);
+    Save, Rollback, Import, Labels, Tags, Scope, Experiment, Dependency, Delete, Undelete, Purge, Environment, Hold; Unknown);
 
 impl From<&Event> for v1::Event {
     fn from(event: &Event) -> Self {

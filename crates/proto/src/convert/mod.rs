@@ -13,6 +13,7 @@ pub mod diff;
 pub mod experiment;
 mod feed;
 mod prompt;
+pub mod release;
 mod resolve;
 #[cfg(test)]
 mod tests;

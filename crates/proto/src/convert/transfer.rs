@@ -86,6 +86,7 @@ impl TryFrom<v1::PromptChange> for PromptChange {
             labels: parse_list("labels", &change.labels)?,
             tags: change.tags.map(|tags| parse_list("tags.values", &tags.values)).transpose()?,
             scope: parse_scope("scope", change.scope)?,
+            version: None,
         };
         if update.commit_message.is_some() && update.definition.is_none() {
             return Err(Error::invalid("commit_message", "needs a `definition` to go with"));
@@ -99,6 +100,34 @@ impl TryFrom<v1::PromptChange> for PromptChange {
             Precondition { etag: non_empty(change.etag), expected_version: change.expected_version };
         Ok(Self { name: parse("name", &change.name)?, precondition, action })
     }
+}
+
+impl From<PromptChange> for v1::apply_changes_request::Kind {
+    fn from(change: PromptChange) -> Self {
+        let version = match &change.action {
+            Action::Update(update) => update.version,
+            Action::Delete { .. } => None,
+        };
+        match version {
+            Some(version) => {
+                Self::VersionChange(v1::VersionChange { change: Some(change.into()), version: version.get() })
+            }
+            None => Self::Change(change.into()),
+        }
+    }
+}
+
+/// A change, and the version that a `VersionChange` gave it.
+pub fn parse_change((change, version): (v1::PromptChange, Option<i32>)) -> Result<PromptChange> {
+    let mut change = PromptChange::try_from(change)?;
+    match (&mut change.action, version) {
+        (_, None) => {}
+        (Action::Update(update), Some(number)) if update.definition.is_none() => {
+            update.version = Some(super::parse_version("version", number)?);
+        }
+        _ => return Err(Error::invalid("version", "may not be set with a definition or a delete")),
+    }
+    Ok(change)
 }
 
 impl From<History> for v1::PromptHistory {
@@ -192,7 +221,7 @@ impl TryFrom<v1::VersionRecord> for VersionRecord {
     }
 }
 
-/// A reply that still needs its revision and its effects.
+/// A reply that still needs its revision, its effects and its warnings.
 impl From<ImportReport> for v1::ImportVersionsResponse {
     fn from(report: ImportReport) -> Self {
         let count = |count: usize| count.try_into().unwrap_or(i32::MAX);
@@ -207,6 +236,7 @@ impl From<ImportReport> for v1::ImportVersionsResponse {
             added_count: count(report.added),
             revision: 0,
             effects: None,
+            warnings: Vec::new(),
             present_count: count(report.present),
             left_out_count: count(report.left_out),
             moved_label_count: count(report.moved_labels),

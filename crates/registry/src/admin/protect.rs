@@ -48,7 +48,7 @@ impl Command for Protect {
     }
 
     fn wants(&self, wants: &mut Wants, _project: Uuid) {
-        wants.served_by.clone_from(&self.add);
+        wants.served_by.extend(self.add.iter().cloned());
     }
 
     fn plan(&self, draft: &mut Draft<'_>) -> Result<Project> {
@@ -59,9 +59,11 @@ impl Command for Protect {
         labels.dedup();
         at_most("add", labels.len(), draft.limits.labels, "protected labels in all")?;
         draft.set_protected_labels(labels);
-        for &version in &draft.facts.served {
-            draft.check_later(version);
-        }
+        // An environment also serves what the labels below it have.
+        draft.need_served(
+            &Vec::from_iter(self.add.iter().flat_map(|label| draft.rules.below(label)).cloned()),
+            false,
+        )?;
         Ok(draft.project.clone())
     }
 }

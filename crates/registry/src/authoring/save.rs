@@ -3,7 +3,8 @@
 use cuebook_core::definition::Definition;
 use cuebook_core::feed::Cause;
 use cuebook_core::prompt::{Prompt, PromptVersion, Scope};
-use cuebook_core::write::check_commit_message;
+use cuebook_core::text::quote;
+use cuebook_core::write::{Warning, check_commit_message};
 use cuebook_core::{Label, Limits, PromptName, Result, Tag, VersionNumber, include};
 use cuebook_store::write::{VersionKey, Wants};
 use serde::Serialize;
@@ -60,6 +61,16 @@ impl CreateVersion {
                 prompt
             }
             None => {
+                if !draft.state(&self.name)?.prompts.is_empty() {
+                    let message = format!(
+                        "{} was deleted, and once a new prompt has its name, its history can't be restored; to keep that, undelete it first",
+                        quote(&self.name)
+                    );
+                    draft.warn(Warning {
+                        name: Some(self.name.clone()),
+                        ..Warning::new("HIDES_DELETED", message)
+                    });
+                }
                 let mut prompt = draft.new_prompt(self.name, self.definition.content.prompt_type());
                 prompt.scope = self.scope.unwrap_or_default();
                 prompt.tags = self.tags.take().unwrap_or_default();

@@ -50,13 +50,22 @@ impl Touched {
     /// Whether anything that makes `selector` lead to this text was touched after `revision`.
     pub(super) fn since(&self, revision: Revision, selector: &Selector, prompt: &Resolved) -> bool {
         let is_composed = prompt.graph.as_ref().is_some_and(|graph| graph.nodes.len() > 1);
+        // An environment answers with the version of a label below it, and we don't know here which labels those are.
+        let fell_back = selector.label().is_some_and(|label| !prompt.version.labels.contains(label));
+        let is_any_label_touched = || {
+            self.parts.iter().any(|((id, part), at)| {
+                *id == prompt.version.prompt_id
+                    && matches!(part, Part::Label(label) if !label.is_latest())
+                    && *at > revision
+            })
+        };
         let mut parts = [Part::Whole, Part::Version(prompt.version.id)]
             .into_iter()
             .chain(selector.label().cloned().map(Part::Label))
             .chain(is_composed.then_some(Part::Includes));
         let is_touched =
             |part| self.parts.get(&(prompt.version.prompt_id, part)).is_some_and(|at| *at > revision);
-        self.everything > revision || parts.any(is_touched)
+        self.everything > revision || parts.any(is_touched) || (fell_back && is_any_label_touched())
     }
 }
 

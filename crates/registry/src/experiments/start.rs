@@ -31,7 +31,7 @@ impl Command for Start {
 
     fn wants(&self, wants: &mut Wants, _project: Uuid) {
         wants.name(&self.plan.name);
-        self.plan.arms.iter().for_each(|arm| wants.version(&self.plan.name, arm.version));
+        self.plan.arms.iter().for_each(|arm| wants.sketch(&self.plan.name, arm.version));
     }
 
     fn plan(&self, draft: &mut Draft<'_>) -> Result<Experiment> {
@@ -52,9 +52,7 @@ impl Command for Start {
             return Err(Error::precondition("EXPERIMENT_RUNNING", message));
         }
         for arm in &plan.arms {
-            let version = draft.live_version(&prompt.name, arm.version)?;
-            // Under a protected label, an arm has to meet the rules that the label's own version does.
-            draft.check_later(version.id);
+            draft.live_version(&prompt.name, arm.version)?;
         }
 
         let experiment = Experiment {

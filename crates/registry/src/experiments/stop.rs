@@ -1,10 +1,8 @@
 //! The write that stops an experiment, and may promote one of its arms.
 
 use cuebook_core::experiment::{Experiment, Promotion, State};
-use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::text::{quote, some_of};
 use cuebook_core::{Error, PromptName, Result, VersionNumber};
-use cuebook_store::log::Audience;
 use cuebook_store::write::Wants;
 use serde::Serialize;
 use uuid::Uuid;
@@ -52,9 +50,7 @@ impl Command for Stop {
         experiment.stopped_at = Some(draft.time);
         experiment.stopped_by = Some(draft.author.display_name().into());
         // First, since the label can't move while the experiment runs.
-        draft.stop_experiment(&experiment)?;
-        draft.record_for(Audience::Owner, &prompt, EventType::Updated, Cause::Experiment);
-        draft.touch(&mut prompt)?;
+        draft.stop_experiment(&mut prompt, experiment.id, experiment.promoted)?;
         if let Some(number) = experiment.promoted {
             let version = draft.live_version(&prompt.name, number)?;
             draft.put_labels(&mut prompt, version, std::slice::from_ref(&experiment.plan.label))?;

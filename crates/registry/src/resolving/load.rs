@@ -3,10 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use cuebook_core::answer::{Prepared, Resolved};
+use cuebook_core::answer::{Prepared, Resolved, StagedArms};
 use cuebook_core::compose::compose;
 use cuebook_core::definition::check_schema_version;
 use cuebook_core::feed::Position;
+use cuebook_core::prompt::PromptVersion;
 use cuebook_core::{Error, Label, Result};
 use cuebook_store::resolve::{Found, Moment};
 use serde::{Deserialize, Serialize};
@@ -31,6 +32,8 @@ struct Loaded {
 #[derive(Serialize, Deserialize)]
 enum Outcome {
     Found(Box<Resolved>),
+    /// The label's own version, and its experiment's arms. See [`StagedArms`].
+    Staged(Box<Resolved>, Vec<Resolved>),
     NoPrompt,
     NoVersion(Vec<Label>),
 }
@@ -102,10 +105,15 @@ impl Registry {
         let outcome = match found {
             Found::NoPrompt => Outcome::NoPrompt,
             Found::NoVersion(labels) => Outcome::NoVersion(labels),
-            Found::Version { mut version, included, routing } => {
-                caller.hide_foreign_etag(version.project_id, &mut version.etag);
-                let graph = if key.raw { None } else { Some(compose(&mut version, &included)?) };
-                Outcome::Found(Box::new(Resolved { version: *version, graph, routing }))
+            Found::Version { version, included, routing, staged_arms } => {
+                let resolve = |mut version: PromptVersion| {
+                    caller.hide_foreign_etag(version.project_id, &mut version.etag);
+                    let graph = if key.raw { None } else { Some(compose(&mut version, &included)?) };
+                    Ok(Resolved { version, graph, routing: None })
+                };
+                let own = Box::new(Resolved { routing, ..resolve(*version)? });
+                let arms: Vec<_> = staged_arms.into_iter().map(resolve).collect::<Result<_>>()?;
+                if arms.is_empty() { Outcome::Found(own) } else { Outcome::Staged(own, arms) }
             }
         };
         let loaded = Loaded { changed: moment.changed, outcome };
@@ -160,8 +168,10 @@ impl Registry {
 impl Loaded {
     /// A newer replica may have stored a format that we would misread. As a miss it goes to Postgres, which refuses it.
     fn is_readable(&self) -> bool {
+        let is_known = |resolved: &Resolved| check_schema_version(resolved.version.schema_version).is_ok();
         match &self.outcome {
-            Outcome::Found(resolved) => check_schema_version(resolved.version.schema_version).is_ok(),
+            Outcome::Found(resolved) => is_known(resolved),
+            Outcome::Staged(own, arms) => is_known(own) && arms.iter().all(is_known),
             Outcome::NoPrompt | Outcome::NoVersion(_) => true,
         }
     }
@@ -170,6 +180,13 @@ impl Loaded {
     fn into_entry(self, key: &Key, clock: Arc<Clock>, head: Position) -> Entry {
         let outcome = match self.outcome {
             Outcome::Found(resolved) => Ok(Arc::new(Prepared::new(*resolved))),
+            Outcome::Staged(mut own, arms) => {
+                let arms = arms.into_iter().map(|arm| Arc::new(Prepared::new(arm))).collect();
+                let staged_arms = own.routing.take().map(|routing| StagedArms { routing, arms });
+                let mut prepared = Prepared::new(*own);
+                prepared.staged_arms = staged_arms;
+                Ok(Arc::new(prepared))
+            }
             Outcome::NoPrompt => Err(no_prompt(&key.target.name)),
             Outcome::NoVersion(labels) => Err(no_version(&key.target, &labels)),
         };

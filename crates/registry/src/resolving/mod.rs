@@ -39,6 +39,9 @@ impl Registry {
             PromptRef::Id(id) => return Box::pin(self.read_by_id(caller, *id, options)).await,
         };
         let answer = self.read(caller, target, options).await?;
+        if let Some(arm) = staged_arm(&answer, options.subject) {
+            return Ok(arm);
+        }
         let routed = options.subject.zip(answer.prompt.routing.as_ref());
         let Some(assignment) = routed.and_then(|(subject, routing)| routing.assign(subject, Utc::now()))
         else {
@@ -167,6 +170,14 @@ impl Registry {
         Err(Error::not_found("VERSION_NOT_FOUND", format!("no live version has the id {id}"))
             .read_at(position, stale))
     }
+}
+
+/// The subject's arm, if the arms came with the label's answer.
+fn staged_arm(own: &Answer, subject: Option<&str>) -> Option<Answer> {
+    let staged = own.prompt.staged_arms.as_ref()?;
+    let assignment = staged.routing.assign(subject?, Utc::now())?;
+    let arm = staged.arms.iter().find(|arm| arm.version.number == assignment.version)?;
+    Some(Answer { prompt: Arc::clone(arm), assignment: Some(assignment), ..*own })
 }
 
 fn answer(entry: &Entry, head: Position, stale: bool) -> Result<Answer> {

@@ -2,12 +2,14 @@
 
 use std::collections::HashSet;
 
+use cuebook_core::access::Role;
 use cuebook_core::definition::Definition;
 use cuebook_core::error::Violations;
+use cuebook_core::prompt::Prompt;
 use cuebook_core::text::quote;
 use cuebook_core::transfer::{Action, PromptChange, Update};
 use cuebook_core::write::check_commit_message;
-use cuebook_core::{Error, Limits, Result, VersionNumber};
+use cuebook_core::{Error, Label, Limits, Result, VersionNumber};
 use cuebook_store::write::Wants;
 use serde::Serialize;
 use uuid::Uuid;
@@ -24,6 +26,7 @@ impl Command for ApplyChanges {
     type Output = Vec<Option<VersionNumber>>;
 
     const KIND: &'static str = "apply_changes";
+    const DRY_RUN_ROLE: Role = Role::Reader;
 
     fn check(&self, limits: &Limits) -> Result<()> {
         let (mut names, mut violations) = (HashSet::new(), Violations::default());
@@ -45,6 +48,7 @@ impl Command for ApplyChanges {
                 }
                 Action::Update(update) => {
                     wants.labels(name, &update.labels);
+                    update.version.inspect(|&number| wants.sketch(name, number));
                     if let Some(definition) = &update.definition {
                         wants.new_version(name, &definition.content);
                     }
@@ -79,13 +83,16 @@ fn check(change: &PromptChange, limits: &Limits) -> Result<()> {
 fn apply(change: PromptChange, draft: &mut Draft<'_>) -> Result<Option<VersionNumber>> {
     let PromptChange { name, precondition, action } = change;
     let existing = draft.own_prompt_or_free(&name, &precondition)?;
-    let Update { definition, commit_message, labels, tags, scope } = match action {
+    let Update { definition, commit_message, mut labels, tags, scope, version } = match action {
         Action::Update(update) => *update,
         Action::Delete { force } => {
             return Delete { name, selector: None, force }.delete(draft).map(|_| None);
         }
     };
     if let Some(definition) = definition {
+        if let Some(prompt) = &existing {
+            labels = labels_for_new_version(draft, prompt, labels, &definition)?;
+        }
         let create =
             CreateVersion { labels, tags, scope, commit_message, ..CreateVersion::new(name, definition) };
         return Ok(Some(create.save(draft, existing)?.number));
@@ -95,12 +102,46 @@ fn apply(change: PromptChange, draft: &mut Draft<'_>) -> Result<Option<VersionNu
     if let Some(scope) = scope {
         draft.set_scope(&mut prompt, scope)?;
     }
-    if !labels.is_empty() {
-        let latest = draft.latest_version(&prompt)?;
-        draft.put_labels(&mut prompt, latest, &labels)?;
+    let number =
+        version.or(prompt.latest()).ok_or_else(|| Error::internal("a live prompt has no latest version"))?;
+    let target = draft.live_version(&name, number)?;
+    let mut allowed = Vec::new();
+    for label in labels.into_iter().filter(|label| !label.is_latest()) {
+        if draft.may_deploy(&prompt, &label, number, draft.skip_experiments)? {
+            allowed.push(label);
+        }
     }
+    draft.put_labels(&mut prompt, target, &allowed)?;
     if let Some(tags) = tags {
         draft.set_tags(&mut prompt, tags)?;
     }
-    prompt.latest().map(Some).ok_or_else(|| Error::internal("a live prompt has no latest version"))
+    Ok(prompt.latest())
+}
+
+/// Leaves out the labels that may not move. A copy of a held version is the same bad text, so it is held too.
+fn labels_for_new_version(
+    draft: &mut Draft<'_>,
+    prompt: &Prompt,
+    labels: Vec<Label>,
+    definition: &Definition,
+) -> Result<Vec<Label>> {
+    let mut allowed = Vec::new();
+    for label in labels {
+        let state = draft.state(&prompt.name)?;
+        let mut number = VersionNumber::new(state.last_number.saturating_add(1))?;
+        for hold in state.holds.iter().filter(|hold| hold.label == label) {
+            // What is not loaded yet is noted, and the plan goes on to find all that the other names lack.
+            let held = draft.numbered(&prompt.name, hold.version).ok().flatten();
+            if held
+                .and_then(|held| draft.text(held.key.id).ok())
+                .is_some_and(|held| held.definition == *definition)
+            {
+                number = hold.version;
+            }
+        }
+        if draft.may_deploy(prompt, &label, number, draft.skip_experiments)? {
+            allowed.push(label);
+        }
+    }
+    Ok(allowed)
 }

@@ -35,7 +35,7 @@ type Committed<T> = (Written<T>, Option<Arc<Commit>>);
 
 enum Prepared<T> {
     /// There is nothing to store. The answer was true at this head.
-    Answered(Written<T>, Position),
+    Answered(Box<Written<T>>, Position),
     Locked(Box<Locked<T>>),
 }
 
@@ -44,7 +44,7 @@ struct Locked<T> {
     turn: Turn,
     tx: Transaction,
     context: Context,
-    plan: Plan<T>,
+    plan: Box<Plan<T>>,
     staged: Staged,
 }
 
@@ -88,7 +88,7 @@ impl Registry {
             Prepared::Locked(locked) => self.store_plan(job, *locked).await,
             Prepared::Answered(written, head) => {
                 self.follow_to(job, head).await;
-                Ok((written, None))
+                Ok((*written, None))
             }
         }
     }
@@ -169,5 +169,5 @@ impl Registry {
 
 fn answered<C: Command>(planner: Planner<'_, C>) -> Prepared<C::Output> {
     let head = planner.facts().context.head;
-    Prepared::Answered(planner.unwritten(), head)
+    Prepared::Answered(Box::new(planner.unwritten()), head)
 }

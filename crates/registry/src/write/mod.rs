@@ -26,7 +26,8 @@ use serde::de::DeserializeOwned;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
-pub use self::draft::Draft;
+pub use self::draft::{Changes, Draft};
+pub(crate) use self::draft::{Differ, Serving, View};
 use self::planner::{Job, Planner};
 use self::queue::Lane;
 pub(crate) use self::queue::Writing;
@@ -44,6 +45,10 @@ pub trait Command: Serialize + Send + Sync + 'static {
     /// Names the kind in a request's fingerprint, so it never changes.
     const KIND: &'static str;
     const ROLE: Role = Role::Writer;
+    /// Lower for what a pull request's job checks, which should not hold a key that can write.
+    const DRY_RUN_ROLE: Role = Self::ROLE;
+    /// Whether its dry run gives the composed texts before and after.
+    const SHOWS_TEXTS: bool = false;
 
     /// Checks what needs no database.
     fn check(&self, _limits: &Limits) -> Result<()> {
@@ -60,6 +65,9 @@ pub trait Command: Serialize + Send + Sync + 'static {
 
     /// Works out the change. It may be run more than once, so it does nothing but change the draft.
     fn plan(&self, draft: &mut Draft<'_>) -> Result<Self::Output>;
+
+    /// Adds warnings that depend on all that the write changes, its dependents included.
+    fn review(&self, _draft: &mut Draft<'_>, _changes: &Changes) {}
 
     /// The part of it that a digest covers.
     fn shown(&self) -> impl Serialize {
@@ -82,7 +90,10 @@ impl Registry {
         command: C,
         options: WriteOptions,
     ) -> Result<Written<C::Output>> {
-        caller.require(C::ROLE)?;
+        caller.require(if options.validate_only { C::DRY_RUN_ROLE } else { C::ROLE })?;
+        if options.override_reason.is_some() {
+            caller.require(Role::Admin)?;
+        }
         options.check()?;
         let job = Job::new(caller, command, options, self.limits())?;
         if job.options.validate_only {

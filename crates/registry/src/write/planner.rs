@@ -1,6 +1,6 @@
 //! Loading and planning, as often as it takes for the plan to have all that it needs.
 
-use cuebook_core::access::Author;
+use cuebook_core::access::{Author, Role};
 use cuebook_core::write::{WriteOptions, Written};
 use cuebook_core::{Error, ErrorKind, Limits, Result};
 use cuebook_store::write::{Changed, Facts, Wants, Writer};
@@ -82,9 +82,9 @@ impl Source<'_> {
 }
 
 pub(super) enum Outcome<T> {
-    Planned(Plan<T>),
+    Planned(Box<Plan<T>>),
     /// An earlier write had this request id, and this was its result.
-    Replayed(Written<T>),
+    Replayed(Box<Written<T>>),
 }
 
 /// A job's outcome, and the facts that it follows from.
@@ -140,13 +140,9 @@ impl<'a, C: Command> Planner<'a, C> {
 
     /// The reply of a write that stores nothing.
     pub(super) fn unwritten(self) -> Written<C::Output> {
-        let context = &self.inputs.facts.context;
         match self.outcome {
-            Outcome::Planned(plan) => {
-                let effects = plan.effects(context.project.id);
-                Written { value: plan.value, revision: context.head.revision, effects }
-            }
-            Outcome::Replayed(written) => written,
+            Outcome::Planned(plan) => plan.into_unwritten(&self.inputs.facts.context),
+            Outcome::Replayed(written) => *written,
         }
     }
 }
@@ -171,29 +167,37 @@ impl<C: Command> Inputs<'_, C> {
     /// Gives the outcome or the refusal, or else what must be loaded before either can be known.
     fn plan(&mut self) -> Result<Result<Outcome<C::Output>>, Box<Wants>> {
         let Job { command, options, caller, author, limits, .. } = self.job;
-        let request =
-            Request { role: caller.key().role, author, precondition: &options.precondition, limits };
+        // A key that may only make a dry run asks on behalf of whoever will write, who may be an admin.
+        let role = if caller.has(C::ROLE) { caller.key().role } else { Role::Admin };
+        let request = Request { role, author, options, limits };
         let mut draft = Draft::new(request, &self.facts, &self.wants, &mut self.seed);
         if let Some(first) = &self.facts.context.remembered {
             let replayed = replay::first_result(self.job, first, &draft);
-            return draft.is_complete().map(|()| replayed.map(Outcome::Replayed));
+            return draft.is_complete().map(|()| replayed.map(Box::new).map(Outcome::Replayed));
         }
 
         let planned = command.plan(&mut draft).and_then(|value| {
-            let affected = draft.verify(options.delete_blocking_versions)?;
+            let changes = draft.verify(options.delete_blocking_versions)?;
+            command.review(&mut draft, &changes);
             let needs_digest = options.validate_only || options.expected_digest.is_some();
             let digest =
-                needs_digest.then(|| draft.digest(&(C::KIND, command.shown()), &affected)).transpose()?;
-            Ok((value, digest))
+                needs_digest.then(|| draft.digest(&(C::KIND, command.shown()), &changes)).transpose()?;
+            let texts = (options.validate_only && C::SHOWS_TEXTS)
+                .then(|| draft.text_changes(&changes))
+                .transpose()?;
+            Ok((value, digest, texts))
         });
         draft.is_complete()?;
-        Ok(planned.and_then(|(value, digest)| {
+        Ok(planned.and_then(|(value, digest, texts)| {
             if options.expected_digest.is_some() && options.expected_digest != digest {
                 let message =
                     "this would no longer do what its dry run showed; look at a new one, and use its digest";
                 return Err(Error::new(ErrorKind::Aborted, "OUTCOME_CHANGED", message));
             }
-            Ok(Outcome::Planned(draft.finish(value, digest.filter(|_| options.validate_only))))
+            let mut plan = draft.finish(value);
+            plan.digest = digest.filter(|_| options.validate_only);
+            plan.text_changes = texts.unwrap_or_default();
+            Ok(Outcome::Planned(Box::new(plan)))
         }))
     }
 }

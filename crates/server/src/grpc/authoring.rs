@@ -5,6 +5,7 @@ use cuebook_core::name::parse_list;
 use cuebook_core::prompt::PromptFilter;
 use cuebook_core::{Error, Result, Selector, Tag};
 use cuebook_edge::mount_limited;
+use cuebook_proto::convert::release::warnings;
 use cuebook_proto::convert::{
     parse, parse_folder, parse_optional, parse_scope, parse_version, take_definition,
 };
@@ -32,6 +33,7 @@ macro_rules! written {
             prompt: Some((&written.value).into()),
             revision: written.revision.0,
             effects: Some((&written.effects).into()),
+            warnings: warnings(&written.warnings),
         })
     }};
 }
@@ -159,6 +161,7 @@ impl AuthoringService for Authoring {
                 prompt: Some((&purged.value.version).into()),
                 revision: purged.revision.0,
                 effects: Some((&purged.effects).into()),
+                warnings: warnings(&purged.warnings),
                 rollback_copies: purged.value.rollback_copies.iter().map(|number| number.get()).collect(),
                 cache_pending: purged.value.cache_pending,
             })

@@ -4,6 +4,7 @@ use axum::Router;
 use cuebook_core::reference::parse_id;
 use cuebook_edge::mount_limited;
 use cuebook_proto::convert::experiment::parse_promotion;
+use cuebook_proto::convert::release::warnings;
 use cuebook_proto::servers::experiment_service_server::{ExperimentService, ExperimentServiceServer};
 use cuebook_proto::v1;
 use cuebook_registry::Registry;
@@ -35,6 +36,7 @@ impl ExperimentService for Handler {
                 experiment: Some(written.value.into()),
                 revision: written.revision.0,
                 effects: Some((&written.effects).into()),
+                warnings: warnings(&written.warnings),
             })
         })
         .await
@@ -83,6 +85,7 @@ impl ExperimentService for Handler {
                 experiment: Some(written.value.into()),
                 revision: written.revision.0,
                 effects: Some((&written.effects).into()),
+                warnings: warnings(&written.warnings),
             })
         })
         .await

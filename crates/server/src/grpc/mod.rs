@@ -4,6 +4,7 @@ pub(crate) mod admin;
 pub(crate) mod authoring;
 pub(crate) mod comparison;
 pub(crate) mod experiments;
+pub(crate) mod releases;
 pub(crate) mod transfer;
 
 use cuebook_core::Result;
@@ -27,7 +28,21 @@ fn page(size: i32, token: String) -> PageRequest {
     PageRequest { size, token }
 }
 
-/// Reads the fields that every write request has, and `delete_blocking_versions` if it is named.
+/// Reads the fields that every write request has.
+macro_rules! common_options {
+    ($request:expr) => {
+        cuebook_core::write::WriteOptions {
+            request_id: cuebook_proto::convert::non_empty($request.request_id),
+            validate_only: $request.validate_only,
+            on_behalf_of: cuebook_proto::convert::non_empty($request.on_behalf_of),
+            expected_digest: cuebook_proto::convert::non_empty($request.expected_digest),
+            ..Default::default()
+        }
+    };
+}
+use common_options;
+
+/// Reads the fields of a write to one prompt, and `delete_blocking_versions` if it is named.
 macro_rules! write_options {
     ($request:ident $(, $delete_blocking:ident)?) => {
         cuebook_core::write::WriteOptions {
@@ -35,11 +50,9 @@ macro_rules! write_options {
                 etag: cuebook_proto::convert::non_empty($request.etag),
                 expected_version: $request.expected_version,
             },
-            request_id: cuebook_proto::convert::non_empty($request.request_id),
-            validate_only: $request.validate_only,
-            on_behalf_of: cuebook_proto::convert::non_empty($request.on_behalf_of),
-            expected_digest: cuebook_proto::convert::non_empty($request.expected_digest),
+            override_reason: cuebook_proto::convert::non_empty($request.override_reason),
             delete_blocking_versions: false $(|| $request.$delete_blocking)?,
+            ..$crate::grpc::common_options!($request)
         }
     };
 }

@@ -37,6 +37,15 @@ pub struct Running {
     pub arms: Vec<Arm>,
 }
 
+/// Who stopped an experiment, when, and what was promoted.
+#[derive(Debug, Clone)]
+pub struct Stopped {
+    pub id: Uuid,
+    pub at: DateTime<Utc>,
+    pub by: String,
+    pub promoted: Option<VersionNumber>,
+}
+
 impl Store {
     pub async fn experiment(
         &self,
@@ -102,12 +111,9 @@ pub(crate) fn start<'a>(batch: &mut Batch<'a>, project: Uuid, experiment: &'a Ex
     batch.add(insert, params);
 }
 
-/// Saves who stopped an experiment, when, and what was promoted.
-pub(crate) fn stop<'a>(batch: &mut Batch<'a>, experiment: &'a Experiment) {
-    let Experiment { id, stopped_at, stopped_by, promoted, .. } = experiment;
+pub(crate) fn stop<'a>(batch: &mut Batch<'a>, Stopped { id, at, by, promoted }: &'a Stopped) {
     let sql = "UPDATE experiments SET stopped_at = $2, stopped_by = $3, promoted_version = $4 WHERE id = $1";
-    batch
-        .add(sql, [value(id), value(stopped_at), value(stopped_by), value(promoted.map(VersionNumber::get))]);
+    batch.add(sql, [value(id), value(at), value(by), value(promoted.map(VersionNumber::get))]);
 }
 
 pub(crate) fn experiment_from(row: &Row) -> Result<Experiment> {

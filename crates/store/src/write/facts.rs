@@ -7,15 +7,18 @@ use chrono::{DateTime, Utc};
 use cuebook_core::access::Project;
 use cuebook_core::compose::Summary;
 use cuebook_core::content::PromptType;
+use cuebook_core::contract::Interface;
 use cuebook_core::experiment::Experiment;
 use cuebook_core::feed::{Position, Revision};
 use cuebook_core::prompt::{Prompt, PromptVersion};
 use cuebook_core::reference::Target;
+use cuebook_core::release::{Hold, Rules};
 use cuebook_core::{Label, PromptName, VersionNumber};
 use uuid::Uuid;
 
 use super::{Changed, Remembered, Wants};
 use crate::experiments::Running;
+use crate::releases::LastMove;
 
 /// What every write reads, once when it loads and again under the lock.
 #[derive(Debug, Clone)]
@@ -39,6 +42,11 @@ pub struct Facts {
     /// What a target means to a project, for every tag of the sketches and for [`Wants::includes`].
     pub bindings: HashMap<(Uuid, Target), Option<Uuid>>,
     pub texts: HashMap<Uuid, Arc<PromptVersion>>,
+    /// The rules of every project in the organization that has any.
+    pub rules: HashMap<Uuid, Rules>,
+    pub last_moves: HashMap<Target, LastMove>,
+    /// The labels that [`Wants::moves_of`] moved.
+    pub moves_of: Vec<(PromptName, Label)>,
     /// The protected labels of the other projects that own a sketch.
     pub foreign_protected: HashMap<Uuid, Vec<Label>>,
     /// The versions that [`Wants::served_by`] led to.
@@ -61,6 +69,8 @@ pub struct NameState {
     pub versions: BTreeMap<VersionNumber, VersionState>,
     /// The live prompt's running experiments.
     pub running: Vec<Running>,
+    /// The live prompt's holds.
+    pub holds: Vec<Hold>,
     /// A live prompt of this name in another project: the shared one, if one is shared.
     pub sibling: Option<Prompt>,
 }
@@ -102,6 +112,7 @@ pub struct Sketch {
     pub shared: bool,
     pub schema_version: i32,
     pub summary: Summary,
+    pub interface: Interface,
     /// Each target, and how often it is included.
     pub includes: Vec<(Target, usize)>,
     pub labels: Vec<Label>,
@@ -170,6 +181,7 @@ impl Facts {
         wants.names.retain(has_changed);
         wants.histories.retain(has_changed);
         wants.numbers.retain(|(name, _)| has_changed(name));
+        wants.sketches.retain(|(name, _)| has_changed(name));
         wants.latest_texts.retain(has_changed);
         wants.includes = own.into_iter().map(|(_, target)| target).collect();
         wants.foreign_includes = foreign.into_iter().collect();

@@ -1,12 +1,17 @@
 //! Loading the versions around a write, without their texts: up to all that reach what it moves, and from
 //! there down to all that they include.
 //!
+//! Which version a tag means depends on the environment that is read, and that is worked out in memory. So this
+//! loads every candidate. Going up, a label is also reached by tags that ask for a label below it. Going down,
+//! each prompt that is reached brings all its versions that have an environment's label or a base's.
+//!
 //! `OFFSET 0` keeps a lateral subquery as it is written: an index lookup for each row. Left to itself,
 //! the planner guesses the size of a recursion and scans whole tables.
 
 use std::sync::Arc;
 
 use cuebook_core::compose::Summary;
+use cuebook_core::contract::{Contract, Interface};
 use cuebook_core::feed::Revision;
 use cuebook_core::reference::Target;
 use cuebook_core::{Label, PromptName, Result};
@@ -18,12 +23,17 @@ use crate::Tenant;
 use crate::batch::{Answers, Batch, Owned, Place, array, value};
 use crate::dependencies::{parse_selector, selector_text};
 use crate::error::damaged;
-use crate::rows::{RowExt, selector_params};
+use crate::rows::{RowExt, int, selector_params};
 
 const SKETCHES: &str = "
-    WITH RECURSIVE above (id, project_id, name, number, shared) AS (
+    WITH RECURSIVE staged_labels (label) AS (
+        SELECT DISTINCT unnest(below || label) FROM label_rules WHERE organization_id = $1 AND below <> '{}'
+    ), above (id, project_id, name, number, shared) AS (
         SELECT v.id, v.project_id, v.name, v.number, v.shared FROM (
-            SELECT * FROM unnest($3::text[], $4::text[]) moving (name, selector)
+            SELECT moving.name, s.selector FROM unnest($3::text[], $4::text[]) moving (name, selector)
+            CROSS JOIN LATERAL unnest(
+                moving.selector || (SELECT below FROM label_rules WHERE project_id = $2 AND label = moving.selector)
+            ) s (selector)
             UNION ALL
             SELECT moving.name, used.selector FROM unnest($5::text[]) moving (name)
             CROSS JOIN LATERAL (SELECT DISTINCT selector FROM includes WHERE organization_id = $1 AND name = moving.name) used
@@ -34,7 +44,12 @@ const SKETCHES: &str = "
         )
         UNION
         SELECT v.id, v.project_id, v.name, v.number, v.shared FROM above a
-        CROSS JOIN LATERAL (SELECT '@' || a.number UNION ALL SELECT label FROM labels WHERE version_id = a.id) s (selector)
+        CROSS JOIN LATERAL (
+            SELECT '@' || a.number
+            UNION ALL
+            SELECT unnest(l.label || (SELECT below FROM label_rules WHERE project_id = a.project_id AND label = l.label))
+            FROM labels l WHERE version_id = a.id
+        ) s (selector)
         CROSS JOIN LATERAL includers($1, a.name, s.selector) v
         WHERE v.project_id = a.project_id OR a.shared
     ), parts (id) AS (
@@ -55,15 +70,30 @@ const SKETCHES: &str = "
         SELECT v.id FROM unnest($8::text[], $9::integer[]) wanted (name, number)
         CROSS JOIN LATERAL (SELECT id FROM versions WHERE project_id = $2 AND name = wanted.name AND number = wanted.number OFFSET 0) v
         UNION
-        SELECT b.version_id FROM unnest($10::uuid[], $11::text[], $12::text[], $13::integer[]) t (project, name, label, number)
+        SELECT found.id FROM unnest($10::uuid[], $11::text[], $12::text[], $13::integer[]) t (project, name, label, number)
         CROSS JOIN LATERAL (SELECT * FROM bind($1, t.project, t.name, t.label, t.number) OFFSET 0) b
+        CROSS JOIN LATERAL (
+            SELECT b.version_id
+            UNION ALL
+            SELECT (SELECT version_id FROM labels WHERE prompt_id = b.prompt_id AND label = s.label) FROM staged_labels s
+        ) found (id)
         UNION
-        SELECT * FROM served($2, $14)
+        SELECT * FROM served($1, $2, $14, $15)
         UNION
-        SELECT b.version_id FROM parts
-        CROSS JOIN LATERAL (SELECT * FROM includes WHERE version_id = parts.id OFFSET 0) i
-        CROSS JOIN LATERAL (SELECT project_id FROM versions WHERE id = parts.id OFFSET 0) v
-        CROSS JOIN LATERAL (SELECT * FROM bind($1, v.project_id, i.name, i.label, i.number) OFFSET 0) b
+        SELECT found.id FROM parts
+        CROSS JOIN LATERAL (SELECT project_id, prompt_id FROM versions WHERE id = parts.id OFFSET 0) v
+        CROSS JOIN LATERAL (
+            SELECT v.prompt_id, NULL::uuid AS version_id
+            UNION ALL
+            SELECT b.* FROM includes i CROSS JOIN LATERAL (SELECT * FROM bind($1, v.project_id, i.name, i.label, i.number) OFFSET 0) b
+            WHERE i.version_id = parts.id
+            OFFSET 0
+        ) b
+        CROSS JOIN LATERAL (
+            SELECT b.version_id
+            UNION ALL
+            SELECT (SELECT version_id FROM labels WHERE prompt_id = b.prompt_id AND label = s.label) FROM staged_labels s
+        ) found (id)
     )
     SELECT v.*, p.*, tags.*,
         ARRAY(SELECT label FROM labels WHERE version_id = v.id) AS labels,
@@ -75,7 +105,9 @@ const SKETCHES: &str = "
     FROM parts
     CROSS JOIN LATERAL (
         SELECT id, prompt_id, project_id, name, number, schema_version, own_bytes, inputs_bytes, other_bytes, variables,
-            placeholders, open_variable, rolled_back_from, updated_at, deleted_at, deleted_revision, purged_at
+            placeholders, open_variable, rolled_back_from, updated_at, deleted_at, deleted_revision, purged_at,
+            CASE WHEN inputs_bytes > 0 OR other_bytes > octet_length(config) + octet_length(metadata) + $16
+                THEN (body::json -> 'contract')::text END AS contract
         FROM versions WHERE id = parts.id OFFSET 0
     ) v
     CROSS JOIN LATERAL (SELECT type, shared FROM prompts WHERE id = v.prompt_id OFFSET 0) p
@@ -111,6 +143,7 @@ impl Graph {
                 array(&targets, |(_, target)| selector_params(&target.selector).1),
             ]
         };
+        let numbered = || wants.numbers.iter().chain(&wants.sketches);
         let served_by = || array(&wants.served_by, Label::as_str);
 
         let [projects, names, labels, numbers] = target_columns();
@@ -122,13 +155,16 @@ impl Graph {
             array(&wants.all_moving, PromptName::as_str),
             array(&wants.names, PromptName::as_str),
             array(&wants.histories, PromptName::as_str),
-            array(&wants.numbers, |(name, _)| name.as_str()),
-            array(&wants.numbers, |(_, number)| number.get()),
+            array(numbered(), |(name, _)| name.as_str()),
+            array(numbered(), |(_, number)| number.get()),
             projects,
             names,
             labels,
             numbers,
             served_by(),
+            value(wants.serves_shared),
+            // Only a version with more than this has a contract worth taking its body apart for.
+            value(int(Contract::default().size())),
         ];
         let sketches = batch.add(SKETCHES, params);
 
@@ -136,8 +172,12 @@ impl Graph {
         let params = [value(tenant.organization), projects, names, labels, numbers];
         let bindings = batch.add_if(!targets.is_empty(), BINDINGS, params);
 
-        let sql = "SELECT * FROM served($1, $2) ORDER BY 1";
-        let served = batch.add_if(!wants.served_by.is_empty(), sql, [value(tenant.project), served_by()]);
+        let sql = "SELECT * FROM served($1, $2, $3, $4) ORDER BY 1";
+        let served = batch.add_if(
+            !wants.served_by.is_empty(),
+            sql,
+            [value(tenant.organization), value(tenant.project), served_by(), value(wants.serves_shared)],
+        );
         Self { sketches, bindings, served }
     }
 
@@ -172,6 +212,7 @@ fn sketch_from(row: &Row) -> Result<Sketch> {
         Ok((Target { name: name.parse()?, selector: parse_selector(selector)? }, size(count)))
     };
     let deleted_revision = Revision(row.get::<_, Option<i64>>("deleted_revision").unwrap_or_default());
+    let contract = row.get::<_, Option<&str>>("contract");
     Ok(Sketch {
         state: VersionState {
             key: VersionKey { id: row.get("id"), number: row.number("number")? },
@@ -194,6 +235,12 @@ fn sketch_from(row: &Row) -> Result<Sketch> {
             open_variable: row.get("open_variable"),
             placeholders: row.get("placeholders"),
         },
+        // A newer release's contract may not be readable, and then its format is refused before this is used.
+        interface: contract
+            .and_then(|json| serde_json::from_str(json).ok())
+            .as_ref()
+            .map(Interface::of)
+            .unwrap_or_default(),
         includes: tags.map(include).collect::<Result<_>>().map_err(|_| damaged("an include"))?,
         labels: row.parsed_list("labels")?,
         arm_of: row.parsed_list("arm_of")?,

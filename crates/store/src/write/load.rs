@@ -17,7 +17,7 @@ use crate::projects::{PROJECT_COLUMNS, project_from};
 use crate::prompts::prompt_from;
 use crate::rows::RowExt;
 use crate::versions::version_from;
-use crate::{Store, Transaction};
+use crate::{Store, Transaction, releases};
 
 /// No row if the key is revoked, or its project or organization is gone.
 static CONTEXT: LazyLock<String> = LazyLock::new(|| {
@@ -61,6 +61,14 @@ const RUNNING: &str = "
         SELECT id, label, arm_versions, arm_weights FROM experiments
         WHERE prompt_id = p.id AND stopped_at IS NULL AND (ends_at IS NULL OR ends_at > statement_timestamp()) OFFSET 0
     ) x";
+
+const HOLDS: &str = "
+    SELECT wanted.name, h.* FROM unnest($3::text[]) wanted (name)
+    CROSS JOIN LATERAL (
+        SELECT id FROM prompts WHERE organization_id = $1 AND name = wanted.name AND project_id = $2 AND deleted_at IS NULL OFFSET 0
+    ) p
+    CROSS JOIN LATERAL (SELECT * FROM holds WHERE prompt_id = p.id ORDER BY label, number OFFSET 0) h
+    WHERE EXISTS (SELECT FROM holds WHERE project_id = $2)";
 
 const TEXTS: &str = "
     SELECT v.* FROM (
@@ -116,6 +124,10 @@ struct Asked {
     context: Place,
     prompts: Place,
     running: Place,
+    holds: Place,
+    rules: Place,
+    last_moves: Place,
+    moves_of: Place,
     graph: Graph,
     texts: Place,
     experiment: Place,
@@ -141,6 +153,10 @@ impl Asked {
             context: ask_context(batch, writer),
             prompts: batch.add(PROMPTS, [organization(), project(), names(), value(wants.provenance)]),
             running: batch.add(RUNNING, [organization(), project(), names()]),
+            holds: batch.add(HOLDS, [organization(), project(), names()]),
+            rules: releases::ask_rules(batch, writer.tenant.organization),
+            last_moves: releases::ask_last_moves(batch, writer.tenant, &Vec::from_iter(&wants.last_moves)),
+            moves_of: releases::ask_moves_of(batch, writer.tenant, wants.moves_of),
             graph: Graph::ask(batch, writer.tenant, wants),
             texts: batch.add_if(has_texts, TEXTS, texts),
             experiment: experiments::ask(batch, writer.tenant.project, wants.experiment),
@@ -151,11 +167,19 @@ impl Asked {
     fn facts(&self, answers: &Answers, wants: &Wants) -> Result<Facts> {
         let context = context_from(answers.at(self.context))?;
         let text = |row| version_from(row).map(|version| (version.id, Arc::new(version)));
+        let moved = |row: &Row| Ok((row.parsed("name")?, row.parsed("label")?));
         let mut facts = Facts {
             names: self.names(answers, wants, context.project.id)?,
             texts: answers.at(self.texts).iter().map(text).collect::<Result<_>>()?,
             experiment: answers.at(self.experiment).first().map(experiments::experiment_from).transpose()?,
             used_ids: answers.at(self.used_ids).iter().map(|row| row.get(0)).collect(),
+            rules: releases::rules_from(answers.at(self.rules))?,
+            last_moves: answers
+                .at(self.last_moves)
+                .iter()
+                .map(releases::last_move_from)
+                .collect::<Result<_>>()?,
+            moves_of: answers.at(self.moves_of).iter().map(moved).collect::<Result<_>>()?,
             sketches: HashMap::new(),
             bindings: HashMap::new(),
             foreign_protected: HashMap::new(),
@@ -191,6 +215,9 @@ impl Asked {
         for row in answers.at(self.running) {
             let running = Running { id: row.get("id"), label: row.parsed("label")?, arms: row.arms()? };
             names.entry(row.parsed("name")?).or_default().running.push(running);
+        }
+        for row in answers.at(self.holds) {
+            names.entry(row.parsed("name")?).or_default().holds.push(releases::hold_from(row)?);
         }
         Ok(names.into_iter().map(|(name, state)| (name, Arc::new(state))).collect())
     }

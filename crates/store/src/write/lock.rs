@@ -16,7 +16,7 @@ use crate::batch::{Answers, Batch, Place, array, value};
 use crate::listen::CHANNEL;
 use crate::log::Commit;
 use crate::rows::{RowExt, int, texts, variant_name};
-use crate::{Store, Transaction, experiments, keys};
+use crate::{Store, Transaction, experiments, keys, releases};
 
 /// What other writes did between a load and the lock.
 #[derive(Debug, Default)]
@@ -25,7 +25,7 @@ pub struct Changed {
     pub names: HashSet<PromptName>,
     /// The names that the versions which they added or brought back include.
     pub newly_included: HashSet<PromptName>,
-    /// A change that makes no event, to protected labels or by a restore. Nothing that was loaded can be trusted.
+    /// A change that makes no event, to the rules of labels or by a restore. Nothing that was loaded can be trusted.
     pub is_everything: bool,
 }
 
@@ -51,6 +51,7 @@ struct Asked {
     context: Place,
     events: Place,
     protected: Place,
+    rules: Place,
 }
 
 impl Store {
@@ -99,7 +100,7 @@ impl Transaction {
         save::add_prompts(&mut batch, tenant, &revised.to_add);
         save::add_versions(&mut batch, tenant, &revised.to_add);
         save::edit(&mut batch, tenant, &revised.to_edit);
-        if let Some(experiment) = &rows.stopped {
+        for experiment in &rows.stopped {
             experiments::stop(&mut batch, experiment);
         }
         if let Some(experiment) = &rows.started {
@@ -108,6 +109,9 @@ impl Transaction {
         if let Some(labels) = &rows.protected_labels {
             let sql = "UPDATE projects SET protected_labels = $2 WHERE id = $1";
             batch.add(sql, [value(tenant.project), array(labels, Label::as_str)]);
+        }
+        if let Some(rules) = &rows.rules {
+            releases::replace_rules(&mut batch, tenant, rules);
         }
         let actor =
             Actor { organization: tenant.organization, key: Some(writer.key), name: &author.key_name };
@@ -140,6 +144,7 @@ impl Asked {
         batch.add(LOCK, [organization()]);
         Self {
             context: ask_context(batch, writer),
+            rules: releases::ask_rules(batch, writer.tenant.organization),
             protected: batch.add_if(!foreign.is_empty(), protected, [array(foreign.keys(), |id| *id)]),
             events: batch.add(
                 events,
@@ -165,6 +170,7 @@ impl Asked {
             changed.newly_included.extend(row.parsed_list::<PromptName>("included")?);
         }
         changed.is_everything |= context.project != facts.context.project;
+        changed.is_everything |= releases::rules_from(answers.at(self.rules))? != facts.rules;
         for row in answers.at(self.protected) {
             changed.is_everything |= facts.foreign_protected[&row.get::<_, Uuid>("id")]
                 != row.parsed_list::<Label>("protected_labels")?;
@@ -228,4 +234,13 @@ fn append<'a>(batch: &mut Batch<'a>, writer: &Writer, commit: &'a Commit, revise
         value(CHANNEL),
     ];
     batch.add(sql, params);
+
+    let sql =
+        "INSERT INTO include_changes (organization_id, revision, label, prompt_ids) VALUES ($1, $2, $3, $4)";
+    for (label, prompts) in &revised.rows.include_changes {
+        batch.add(
+            sql,
+            [value(writer.tenant.organization), value(revision.0), value(label.as_str()), value(prompts)],
+        );
+    }
 }

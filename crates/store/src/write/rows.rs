@@ -6,17 +6,22 @@ use std::sync::Arc;
 use cuebook_core::audit::Setting;
 use cuebook_core::experiment::Experiment;
 use cuebook_core::prompt::PromptVersion;
+use cuebook_core::release::{Hold, Rules};
 use cuebook_core::{Label, PromptName, VersionNumber};
 use uuid::Uuid;
 
 use super::{NameState, Sketch, StoredPrompt, VersionState};
+use crate::experiments::Stopped;
 
 #[derive(Debug, Clone, Default)]
 pub struct Rows {
     /// In the order of their names, so that two bulk writes can't each wait for a name that the other has.
     pub names: Vec<NameRows>,
     pub started: Option<Experiment>,
-    pub stopped: Option<Experiment>,
+    pub stopped: Vec<Stopped>,
+    pub rules: Option<Rules>,
+    /// The prompts whose text at each label changes through an include.
+    pub include_changes: BTreeMap<Label, Vec<Uuid>>,
     pub protected_labels: Option<Vec<Label>>,
     pub settings: Vec<Setting>,
 }
@@ -49,11 +54,13 @@ pub struct NameRows {
     pub(super) purged: Vec<VersionState>,
     pub(super) labels_off: Vec<LabelRow>,
     pub(super) labels_on: Vec<LabelRow>,
+    /// The live prompt and all its holds, if they change.
+    pub(super) holds: Option<(Uuid, Vec<Hold>)>,
 }
 
 impl Rows {
     pub fn is_empty(&self) -> bool {
-        self.names.is_empty() && self.protected_labels.is_none()
+        self.names.is_empty() && self.protected_labels.is_none() && self.rules.is_none()
     }
 }
 
@@ -75,6 +82,10 @@ impl NameRows {
             purged: Vec::new(),
             labels_off: Vec::new(),
             labels_on: Vec::new(),
+            holds: after
+                .live()
+                .filter(|_| before.holds != after.holds)
+                .map(|prompt| (prompt.id, after.holds.clone())),
         };
         for stored in &after.prompts {
             match before.prompt(stored.prompt.id) {
@@ -120,6 +131,7 @@ impl NameRows {
             && self.purged == other.purged
             && self.labels_off == other.labels_off
             && self.labels_on == other.labels_on
+            && self.holds == other.holds
     }
 
     /// About the bytes of the texts that it adds.

@@ -16,7 +16,7 @@ use super::{NameRows, StoredPrompt};
 use crate::batch::{Batch, array, value};
 use crate::rows::{int, selector_params};
 use crate::versions::{self, body_of};
-use crate::{Tenant, Transaction};
+use crate::{Tenant, Transaction, releases};
 
 /// An array of arrays must be rectangular, so a list for each row travels as JSON.
 fn json(list: impl Serialize) -> String {
@@ -220,6 +220,11 @@ pub(super) fn edit<'a>(batch: &mut Batch<'a>, tenant: Tenant, names: &[&'a NameR
     ];
     batch.add_if(!on.is_empty(), sql, params);
 
+    releases::replace_holds(
+        batch,
+        tenant.project,
+        &Vec::from_iter(names.iter().filter_map(|rows| rows.holds.as_ref())),
+    );
     for state in names.iter().flat_map(|rows| &rows.purged) {
         versions::purge(batch, tenant.project, Some(state.key.id), state.purged_at);
     }

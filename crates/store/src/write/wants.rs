@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashSet};
 
 use cuebook_core::content::Content;
+use cuebook_core::feed::Revision;
 use cuebook_core::include::Includes;
 use cuebook_core::reference::Target;
 use cuebook_core::{Label, PromptName, VersionNumber};
@@ -28,6 +29,8 @@ pub struct Wants {
     pub histories: HashSet<PromptName>,
     /// Versions of `names`, with their texts.
     pub numbers: HashSet<(PromptName, VersionNumber)>,
+    /// Versions of `names`, without them.
+    pub sketches: HashSet<(PromptName, VersionNumber)>,
     /// Those of `names` whose latest version is wanted with its text.
     pub latest_texts: HashSet<PromptName>,
     /// The texts of other versions.
@@ -41,7 +44,13 @@ pub struct Wants {
     /// The same, as other projects see it.
     pub foreign_includes: HashSet<(Uuid, Target)>,
     /// The project's versions that these labels serve, through an experiment too.
-    pub served_by: Vec<Label>,
+    pub served_by: HashSet<Label>,
+    /// Whether `served_by` also covers what other projects share.
+    pub serves_shared: bool,
+    /// Labels of `names` whose last move is wanted.
+    pub last_moves: HashSet<(PromptName, Label)>,
+    /// A revision, for which labels it moved.
+    pub moves_of: Option<Revision>,
     pub experiment: Option<Uuid>,
     /// Ids that an import would like to give, to find whether a version or a prompt has them.
     pub ids: Vec<Uuid>,
@@ -59,6 +68,17 @@ impl Wants {
         self.numbers.insert((name.clone(), number));
     }
 
+    pub fn sketch(&mut self, name: &PromptName, number: VersionNumber) {
+        self.name(name);
+        self.sketches.insert((name.clone(), number));
+    }
+
+    /// For a write that may move this label, and minds where it was before.
+    pub fn last_move(&mut self, name: &PromptName, label: &Label) {
+        self.labels(name, [label]);
+        self.last_moves.insert((name.clone(), label.clone()));
+    }
+
     pub fn latest_text(&mut self, name: &PromptName) {
         self.name(name);
         self.latest_texts.insert(name.clone());
@@ -72,6 +92,11 @@ impl Wants {
     /// For a write that may move these labels.
     pub fn labels<'a>(&mut self, name: &PromptName, labels: impl IntoIterator<Item = &'a Label>) {
         self.name(name);
+        self.includers(name, labels);
+    }
+
+    /// The versions that reach a name by these labels.
+    pub fn includers<'a>(&mut self, name: &PromptName, labels: impl IntoIterator<Item = &'a Label>) {
         self.moving.extend(labels.into_iter().map(|label| Target::label(name.clone(), label.clone())));
     }
 
@@ -87,6 +112,21 @@ impl Wants {
         self.includes.extend(Includes::of(content).targets.into_keys());
     }
 
+    /// Whether loading this has loaded `other` too, in the fields that [`Wants::extend`] takes.
+    pub fn covers(&self, other: &Self) -> bool {
+        other.names.is_subset(&self.names)
+            && other.histories.is_subset(&self.histories)
+            && other.numbers.is_subset(&self.numbers)
+            && other.texts.is_subset(&self.texts)
+            && other.moving.is_subset(&self.moving)
+            && other.all_moving.is_subset(&self.all_moving)
+            && other.includes.is_subset(&self.includes)
+            && other.sketches.is_subset(&self.sketches)
+            && other.served_by.is_subset(&self.served_by)
+            && (self.serves_shared || !other.serves_shared)
+            && other.last_moves.is_subset(&self.last_moves)
+    }
+
     /// Adds what a plan found to be missing. The other fields are known before any planning.
     pub fn extend(&mut self, more: Self) {
         self.names.extend(more.names);
@@ -96,5 +136,9 @@ impl Wants {
         self.moving.extend(more.moving);
         self.all_moving.extend(more.all_moving);
         self.includes.extend(more.includes);
+        self.sketches.extend(more.sketches);
+        self.served_by.extend(more.served_by);
+        self.serves_shared |= more.serves_shared;
+        self.last_moves.extend(more.last_moves);
     }
 }

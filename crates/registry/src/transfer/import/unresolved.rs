@@ -14,7 +14,7 @@ use cuebook_core::{Label, Result};
 use uuid::Uuid;
 
 use super::arrival::Arrival;
-use crate::write::Draft;
+use crate::write::{Draft, View};
 
 pub(super) fn mark_deleted(
     draft: &Draft<'_>,
@@ -30,7 +30,14 @@ pub(super) fn mark_deleted(
     loop {
         let planned = planned_targets(plans);
         for (target, _, child) in outlines.values_mut().flat_map(|outline| &mut outline.includes) {
-            *child = planned.get(target).copied().or(as_things_stand[target]);
+            // As in a read by number, a part that is only staged stands in for the label below.
+            let above = || target.selector.label().map(|label| draft.rules.above(label)).unwrap_or_default();
+            let staged = || {
+                above()
+                    .into_iter()
+                    .find_map(|label| planned.get(&Target::label(target.name.clone(), label.clone())))
+            };
+            *child = planned.get(target).copied().or(as_things_stand[target]).or_else(|| staged().copied());
         }
         let mut checker = Checker::new(&outlines, draft.limits);
         let notes_before = report.note_count;
@@ -69,9 +76,10 @@ fn outlines(draft: &Draft<'_>, plans: &[Arrival]) -> Result<HashMap<Uuid, Outlin
         };
         outlines.insert(version.id, outline);
     }
+    let world = draft.after();
     let mut included = Vec::new();
     for (target, _, child) in outlines.values_mut().flat_map(|outline| &mut outline.includes) {
-        *child = draft.bind(draft.project.id, target);
+        *child = world.bind(&View::Draft, draft.project.id, target);
         included.extend(*child);
     }
 
@@ -79,7 +87,7 @@ fn outlines(draft: &Draft<'_>, plans: &[Arrival]) -> Result<HashMap<Uuid, Outlin
         .map(|plan| (&plan.prompt.name, plan.scope))
         .collect();
     let gaining_labels = plans.iter().flat_map(|plan| &plan.moves).map(|(version, _)| version.id);
-    for (id, mut outline) in draft.outlines(included.into_iter().chain(gaining_labels))? {
+    for (id, mut outline) in world.outlines(&View::Draft, included.into_iter().chain(gaining_labels))? {
         outline.shared =
             scopes.get(&outline.name).map_or(outline.shared, |scope| *scope == Scope::Organization);
         outlines.insert(id, outline);

@@ -1,5 +1,7 @@
 //! A digest of a write's outcome, which is the same for two plans only if they would do the same.
 
+use std::collections::BTreeMap;
+
 use cuebook_core::Result;
 use cuebook_core::feed::{Event, EventType};
 use serde::Serialize;
@@ -7,7 +9,8 @@ use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
 use super::Draft;
-use super::graph::Affected;
+use super::changes::Changes;
+use super::world::View;
 
 impl Draft<'_> {
     /// Covers the request, every event that the project would see, and the composed text of each version that is
@@ -18,7 +21,7 @@ impl Draft<'_> {
     ///
     /// It leaves out times, revisions, the ids of what is new, and who asks. So it outlasts other writes that
     /// don't bear on this one, and one person can commit what another has looked at.
-    pub(in crate::write) fn digest(&self, request: &impl Serialize, affected: &[Affected]) -> Result<String> {
+    pub(in crate::write) fn digest(&self, request: &impl Serialize, changes: &Changes) -> Result<String> {
         let mut hash = Sha256::new();
         add(&mut hash, &(self.project.id, request));
 
@@ -31,37 +34,41 @@ impl Draft<'_> {
         };
         for Event { event_type, cause, name, version, labels_added, labels_removed, dependency, .. } in seen()
         {
-            let version = version.map(|(number, id)| (number, self.stored_id(id)));
+            let version = version.map(|(_, id)| self.identity(id));
             add(&mut hash, &(event_type, cause, name, version, labels_added, labels_removed, dependency));
         }
         add(&mut hash, &events.iter().filter(|(_, event)| event.project_id != self.project.id).count());
 
-        let deployed =
-            seen().filter(|event| event.event_type == EventType::Created || !event.labels_added.is_empty());
-        let deployed = deployed.filter_map(|event| Some(event.version?.1));
-        let shown = deployed
-            .chain(self.journal.to_check.iter().copied())
-            .chain(affected.iter().map(|version| version.id));
-        let is_own = |id: &Uuid| self.sketch(*id).project_id == self.project.id;
-        for id in affected.iter().map(|version| version.id).filter(is_own) {
-            // Whether an include changes what `production` serves is part of what was shown.
-            let mut labels = self.labels_of(self.sketch(id));
-            labels.sort();
-            add(&mut hash, &labels);
+        let world = self.after();
+        let made = seen()
+            .filter(|event| event.event_type == EventType::Created)
+            .filter_map(|event| Some(event.version?.1));
+        let by_number = made.chain(changes.versions.iter().map(|&(id, _)| id)).filter(|&id| self.is_own(id));
+        let mut shown = BTreeMap::from([(View::Draft, Vec::from_iter(by_number))]);
+        for change in changes.servings.iter().filter(|change| change.serving.reader == self.project.id) {
+            let serving = &change.serving;
+            add(
+                &mut hash,
+                &(&serving.name, &serving.label, serving.arm, change.after.map(|id| self.identity(id))),
+            );
+            shown.entry(world.view_of(serving.reader, &serving.label)).or_default().extend(change.after);
         }
-
-        let mut parts = Vec::from_iter(self.outlines(shown.filter(is_own))?);
-        parts.sort_by_key(|&(id, _)| self.order_of(id));
-        for (id, outline) in parts {
-            let child = |id: Uuid| (self.sketch(id).state.key.number, self.stored_id(id));
-            let children = Vec::from_iter(outline.includes.iter().map(|(_, _, id)| id.map(child)));
-            add(&mut hash, &(outline.name, outline.number, self.stored_id(id), children));
+        for (view, roots) in shown {
+            let mut parts = Vec::from_iter(world.outlines(&view, roots)?);
+            parts.sort_by_key(|&(id, _)| self.order_of(id));
+            for (id, outline) in parts {
+                let children = Vec::from_iter(
+                    outline.includes.iter().map(|(_, _, child)| child.map(|id| self.identity(id))),
+                );
+                add(&mut hash, &(outline.name, self.identity(id), children));
+            }
         }
         Ok(hex::encode(hash.finalize()))
     }
 
-    fn stored_id(&self, id: Uuid) -> Option<Uuid> {
-        (!self.added.contains_key(&id)).then_some(id)
+    /// A version's number, and its id unless this plan made that up.
+    fn identity(&self, id: Uuid) -> impl Serialize + use<> {
+        (self.sketch(id).state.key.number, (!self.added.contains_key(&id)).then_some(id))
     }
 }
 

@@ -18,8 +18,8 @@ pub(super) struct Journal {
     pub(super) events: Vec<(Audience, Event)>,
     /// Where each version's latest event is, which takes all its changes of labels.
     by_version: HashMap<Uuid, usize>,
-    /// Targets that no longer mean the version they did, and whether other projects could see them.
-    pub(super) moved: IndexSet<(Target, bool)>,
+    /// A label has gone to a lower version.
+    pub(super) goes_back: bool,
     /// Names that the other projects can no longer see.
     pub(super) unshared: HashSet<PromptName>,
     /// Versions that this write brought to life.
@@ -64,7 +64,7 @@ impl Draft<'_> {
         self.journal.push(audience, event);
     }
 
-    /// Has a version checked before the commit, as one that gains protection must be.
+    /// Has a version checked before the commit, although nothing that it includes has moved.
     pub(crate) fn check_later(&mut self, version: Uuid) {
         self.journal.to_check.insert(version);
     }
@@ -86,11 +86,11 @@ impl Draft<'_> {
         }
     }
 
-    pub(super) fn note_moved(&mut self, prompt: &Prompt, target: Target) {
+    /// A target means something else now, so whatever reaches it must be among the facts.
+    pub(super) fn note_moved(&self, target: Target) {
         if !self.loaded.all_moving.contains(&target.name) && !self.loaded.moving.contains(&target) {
-            self.lacks(|missing| _ = missing.moving.insert(target.clone()));
+            self.lacks(|missing| _ = missing.moving.insert(target));
         }
-        self.journal.moved.insert((target, prompt.scope == Scope::Organization));
     }
 
     pub(super) fn note_unshared(&mut self, name: &PromptName) {

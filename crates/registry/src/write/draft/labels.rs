@@ -1,15 +1,17 @@
-//! The steps that move labels, and those that hold them in place. Every route goes through them, so every route meets their guards.
+//! The steps that move labels, and the experiments that keep them in place. Every route goes through these
+//! steps, so every route meets their guards.
 
-use cuebook_core::access::Role;
-use cuebook_core::audit::{Setting, SettingKind};
 use cuebook_core::experiment::Experiment;
 use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::prompt::Prompt;
 use cuebook_core::reference::Target;
 use cuebook_core::text::quote;
-use cuebook_core::{Error, Label, Result};
-use cuebook_store::experiments::Running;
+use cuebook_core::write::Warning;
+use cuebook_core::{Error, Label, Result, VersionNumber};
+use cuebook_store::experiments::{Running, Stopped};
+use cuebook_store::log::Audience;
 use cuebook_store::write::VersionKey;
+use uuid::Uuid;
 
 use super::Draft;
 
@@ -26,9 +28,6 @@ impl Draft<'_> {
     ) -> Result<()> {
         let moves = |label: &&Label| !label.is_latest() && prompt.holder(label) != Some(version.number);
         let labels: Vec<Label> = labels.iter().filter(moves).cloned().collect();
-        if labels.iter().any(|label| self.is_protected(label)) {
-            self.check_later(version.id);
-        }
         self.relabel(prompt, &labels, Some(version))?;
         if prompt.labels.len() > MAX_LABELS_PER_PROMPT {
             let message = format!(
@@ -61,37 +60,6 @@ impl Draft<'_> {
         }
     }
 
-    pub(crate) fn is_protected(&self, label: &Label) -> bool {
-        self.project.protected_labels.contains(label)
-    }
-
-    /// Refuses a key that may not change what `label` serves.
-    pub(crate) fn require_label_access(&self, label: &Label) -> Result<()> {
-        if self.is_protected(label) && !self.is_admin() {
-            let message = format!(
-                "the label {label} is protected: only an admin key may put it on a version or take it off"
-            );
-            return Err(Error::denied("LABEL_PROTECTED", message));
-        }
-        Ok(())
-    }
-
-    pub(super) fn is_admin(&self) -> bool {
-        self.role >= Role::Admin
-    }
-
-    pub(crate) fn set_protected_labels(&mut self, labels: Vec<Label>) {
-        let before = std::mem::replace(&mut self.project.protected_labels, labels.clone());
-        for (kind, from, without) in [
-            (SettingKind::LabelProtected, &labels, &before),
-            (SettingKind::LabelUnprotected, &before, &labels),
-        ] {
-            let changed = from.iter().filter(|label| !without.contains(label));
-            self.rows.settings.extend(changed.map(|label| Setting::new(kind, label)));
-        }
-        self.rows.protected_labels = (labels != before).then_some(labels);
-    }
-
     /// From here on, the experiment holds its label and its arms in place.
     pub(crate) fn start_experiment(&mut self, experiment: &Experiment) -> Result<()> {
         let design = &experiment.plan;
@@ -101,10 +69,30 @@ impl Draft<'_> {
         Ok(())
     }
 
-    pub(crate) fn stop_experiment(&mut self, experiment: &Experiment) -> Result<()> {
-        self.state_mut(&experiment.plan.name)?.running.retain(|running| running.id != experiment.id);
-        self.rows.stopped = Some(experiment.clone());
-        Ok(())
+    pub(crate) fn stop_experiment(
+        &mut self,
+        prompt: &mut Prompt,
+        id: Uuid,
+        promoted: Option<VersionNumber>,
+    ) -> Result<()> {
+        self.state_mut(&prompt.name)?.running.retain(|running| running.id != id);
+        self.rows.stopped.push(Stopped {
+            id,
+            at: self.time,
+            by: self.author.display_name().into(),
+            promoted,
+        });
+        self.record_for(Audience::Owner, prompt, EventType::Updated, Cause::Experiment);
+        self.touch(prompt)
+    }
+
+    /// Stops the experiment that is running on a label, and says whether there was one.
+    pub(crate) fn end_experiment_on(&mut self, prompt: &mut Prompt, label: &Label) -> Result<bool> {
+        let running = self.state(&prompt.name)?.running.iter().find(|running| running.label == *label);
+        let Some(id) = running.map(|running| running.id) else { return Ok(false) };
+        let message = format!("the experiment on {label} of {} is stopped", quote(&prompt.name));
+        self.warn(Warning::new("EXPERIMENT_STOPPED", message).about(&prompt.name, label));
+        self.stop_experiment(prompt, id, None).map(|()| true)
     }
 
     /// Takes labels off whichever versions have them, and puts them on `to`, ahead of those that it has.
@@ -139,11 +127,14 @@ impl Draft<'_> {
                 self.record_label(prompt, to, label, true);
                 prompt.labels.push((label.clone(), to.number));
             }
+            self.end_holds(&prompt.name, labels, to.number)?;
+            self.journal.goes_back |=
+                losers.iter().any(|(label, from)| !label.is_latest() && from.number > to.number);
         }
         for (label, version) in losers {
             self.record_label(prompt, version, label, false);
-            self.note_moved(prompt, Target::label(prompt.name.clone(), label.clone()));
         }
+        labels.iter().for_each(|label| self.note_moved(Target::label(prompt.name.clone(), label.clone())));
         self.touch(prompt)
     }
 }

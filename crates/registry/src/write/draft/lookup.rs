@@ -51,10 +51,14 @@ impl Draft<'_> {
     pub(crate) fn numbered(&self, name: &PromptName, number: VersionNumber) -> Result<Option<VersionState>> {
         let state = self.state(name)?;
         let found = state.versions.get(&number).copied();
-        let was_looked_for =
-            || self.loaded.histories.contains(name) || self.loaded.numbers.contains(&(name.clone(), number));
+        let was_looked_for = || {
+            let key = (name.clone(), number);
+            self.loaded.histories.contains(name)
+                || self.loaded.numbers.contains(&key)
+                || self.loaded.sketches.contains(&key)
+        };
         if found.is_none() && number.get() <= state.last_number && !was_looked_for() {
-            return Err(self.lacks(|missing| missing.version(name, number)));
+            return Err(self.lacks(|missing| missing.sketch(name, number)));
         }
         Ok(found)
     }

@@ -3,23 +3,26 @@
 use std::sync::Arc;
 
 use cuebook_core::feed::{Event, Position, Token};
-use cuebook_core::write::{Effects, Written};
+use cuebook_core::release::TextChanges;
+use cuebook_core::write::{Effects, Warning, Written};
 use cuebook_store::log::{Audience, Commit, Entry};
 use cuebook_store::write::{Context, Rows};
 use uuid::Uuid;
 
 pub(in crate::write) struct Plan<T> {
-    pub(in crate::write) value: T,
+    pub(super) value: T,
     pub(in crate::write) rows: Rows,
     pub(super) events: Vec<(Audience, Event)>,
     pub(super) token: Token,
-    /// Only a dry run's is kept.
-    pub(super) digest: Option<String>,
+    pub(super) warnings: Vec<Warning>,
+    /// Only a dry run has these two.
+    pub(in crate::write) digest: Option<String>,
+    pub(in crate::write) text_changes: TextChanges,
 }
 
 impl<T> Plan<T> {
     /// What the writer's project may know of it.
-    pub(in crate::write) fn effects(&self, project: Uuid) -> Effects {
+    fn effects(&self, project: Uuid) -> Effects {
         const SHOWN_BYTES: usize = 200 * 1024;
         let seen = || {
             self.events
@@ -40,6 +43,13 @@ impl<T> Plan<T> {
         }
     }
 
+    /// The reply, if it is not committed.
+    pub(in crate::write) fn into_unwritten(self, context: &Context) -> Written<T> {
+        let effects = self.effects(context.project.id);
+        let Self { value, warnings, text_changes, .. } = self;
+        Written { value, revision: context.head.revision, effects, warnings, text_changes }
+    }
+
     /// Makes it the revision after the head that was found under the lock. With no events, it makes none.
     pub(in crate::write) fn into_revision(mut self, locked: &Context) -> (Written<T>, Rows, Option<Commit>) {
         let position = Position { revision: locked.head.revision.next(), token: self.token };
@@ -53,6 +63,7 @@ impl<T> Plan<T> {
         );
         let commit = (!entries.is_empty()).then_some(Commit { previous: locked.head, position, entries });
         let revision = commit.as_ref().map_or(locked.head, |commit| commit.position).revision;
-        (Written { value: self.value, revision, effects }, self.rows, commit)
+        let Self { value, warnings, text_changes, rows, .. } = self;
+        (Written { value, revision, effects, warnings, text_changes }, rows, commit)
     }
 }

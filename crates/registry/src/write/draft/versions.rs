@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use cuebook_core::compose::Summary;
+use cuebook_core::contract::Interface;
 use cuebook_core::definition::{Definition, SCHEMA_VERSION};
 use cuebook_core::feed::{Cause, EventType, Revision};
 use cuebook_core::include::Includes;
@@ -102,6 +103,7 @@ impl Draft<'_> {
             shared: version.scope == Scope::Organization,
             schema_version: version.schema_version,
             summary: Summary::of(&version.definition, &includes),
+            interface: Interface::of(&version.definition.contract),
             includes: includes.targets.into_iter().collect(),
             labels: Vec::new(),
             arm_of: Vec::new(),
@@ -123,7 +125,7 @@ impl Draft<'_> {
         }
         for &version in versions {
             self.record(prompt, Some(version), EventType::Deleted, Cause::Delete);
-            self.note_moved(prompt, Target::version(prompt.name.clone(), version.number));
+            self.note_moved(Target::version(prompt.name.clone(), version.number));
         }
         let held = prompt.labels.iter().filter(|(_, holder)| numbers.contains(&holder.get()));
         let labels: Vec<Label> = held.map(|(label, _)| label.clone()).collect();

@@ -4,10 +4,12 @@ mod upload;
 
 use axum::Router;
 use cuebook_core::access::Role;
-use cuebook_core::transfer::{ExportFilter, History, PromptChange};
+use cuebook_core::transfer::{ExportFilter, History};
 use cuebook_core::write::WriteOptions;
 use cuebook_core::{Result, VersionNumber};
 use cuebook_edge::mount_limited;
+use cuebook_proto::convert::release::warnings;
+use cuebook_proto::convert::transfer::parse_change;
 use cuebook_proto::convert::{non_empty, parse_each, parse_folder};
 use cuebook_proto::servers::transfer_service_server::{TransferService, TransferServiceServer};
 use cuebook_proto::status::to_status;
@@ -19,6 +21,7 @@ use futures_util::{StreamExt, TryStreamExt};
 use tonic::{Request, Response, Status, Streaming};
 
 use self::upload::Uploads;
+use super::common_options;
 use super::{Reply, handle};
 
 pub(crate) fn routes(registry: &Registry) -> Router {
@@ -39,15 +42,13 @@ impl TransferService for Transfer {
         &self,
         request: Request<Streaming<v1::ApplyChangesRequest>>,
     ) -> Reply<v1::ApplyChangesResponse> {
-        let (caller, upload) = self.uploads.receive(&self.registry, Role::Writer, request).await?;
-        let changes = parse_each("changes", upload.items, PromptChange::try_from).map_err(to_status)?;
+        let (caller, upload) = self.uploads.receive(&self.registry, Role::Reader, request).await?;
+        let changes = parse_each("changes", upload.items, parse_change).map_err(to_status)?;
         let options = WriteOptions {
-            request_id: non_empty(upload.commit.request_id),
-            validate_only: upload.commit.validate_only,
-            on_behalf_of: non_empty(upload.commit.on_behalf_of),
+            override_reason: non_empty(upload.commit.override_reason),
+            skip_experiments: upload.commit.skip_experiments,
             delete_blocking_versions: upload.commit.delete_blocking_versions,
-            expected_digest: non_empty(upload.commit.expected_digest),
-            ..WriteOptions::default()
+            ..common_options!(upload.commit)
         };
         let written =
             self.registry.write(&caller, ApplyChanges(changes), options).await.map_err(to_status)?;
@@ -55,6 +56,7 @@ impl TransferService for Transfer {
             versions: written.value.into_iter().map(|latest| latest.map_or(0, VersionNumber::get)).collect(),
             revision: written.revision.0,
             effects: Some((&written.effects).into()),
+            warnings: warnings(&written.warnings),
         }))
     }
 
@@ -67,16 +69,14 @@ impl TransferService for Transfer {
             .and_then(|pieces| ImportVersions::new(pieces, upload.commit.delete_unresolved))
             .map_err(to_status)?;
         let options = WriteOptions {
-            request_id: non_empty(upload.commit.request_id),
-            validate_only: upload.commit.validate_only,
-            on_behalf_of: non_empty(upload.commit.on_behalf_of),
-            expected_digest: non_empty(upload.commit.expected_digest),
-            ..WriteOptions::default()
+            override_reason: non_empty(upload.commit.override_reason),
+            ..common_options!(upload.commit)
         };
         let written = self.registry.write(&caller, command, options).await.map_err(to_status)?;
         Ok(Response::new(v1::ImportVersionsResponse {
             revision: written.revision.0,
             effects: Some((&written.effects).into()),
+            warnings: warnings(&written.warnings),
             ..written.value.into()
         }))
     }

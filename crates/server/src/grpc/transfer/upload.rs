@@ -42,11 +42,15 @@ pub(super) enum Frame<Item, Commit> {
 
 impl Framed for v1::ApplyChangesRequest {
     type Commit = v1::ApplyChangesCommit;
-    type Item = v1::PromptChange;
+    /// With the version that it is for, if it names one.
+    type Item = (v1::PromptChange, Option<i32>);
 
     fn frame(self) -> Option<Frame<Self::Item, Self::Commit>> {
         Some(match self.kind? {
-            apply_changes_request::Kind::Change(change) => Frame::Item(change, 1),
+            apply_changes_request::Kind::Change(change) => Frame::Item((change, None), 1),
+            apply_changes_request::Kind::VersionChange(change) => {
+                Frame::Item((change.change?, Some(change.version)), 1)
+            }
             apply_changes_request::Kind::Commit(commit) => Frame::Commit(commit),
         })
     }
