@@ -34,8 +34,8 @@ const QUICK: [&str; 12] = [
     "round-trips",
     "distance",
     "bulk",
-    "tenants",
     "calls",
+    "tenants",
 ];
 
 #[tokio::main]

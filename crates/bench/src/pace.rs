@@ -68,7 +68,7 @@ impl Mover {
         reply.is_ok_and(|reply| reply.effects.unwrap().event_count > 0)
     }
 
-    pub(crate) async fn until(&self, end: impl Future) -> Timings {
-        Timings::of(async || self.move_one().await, Duration::from_millis(20), end).await
+    pub(crate) async fn until(&self, tick: Duration, end: impl Future) -> Timings {
+        Timings::of(async || self.move_one().await, tick, end).await
     }
 }

@@ -134,7 +134,7 @@ pub(crate) async fn beside_floods(rig: &Rig) {
     assert!(read().await);
     let measure = async || {
         let reads = Timings::of(&read, Duration::from_millis(4), sleep(MEASURED_FOR));
-        tokio::join!(reads, mover.until(sleep(MEASURED_FOR)))
+        tokio::join!(reads, mover.until(Duration::from_millis(20), sleep(MEASURED_FOR)))
     };
     let (idle_reads, idle_moves) = measure().await;
     let mut failures = idle_reads.failures + idle_moves.failures;

@@ -16,6 +16,9 @@ use crate::rig::{PROMPT_BYTES, Rig, connect, definition, padded, push, replica};
 
 const BULK_PROMPTS: usize = 10_000;
 
+/// Seldom enough that the movers are not themselves a load.
+const TICK: Duration = Duration::from_millis(50);
+
 fn bulk(folder: &str, start: &str) -> impl Iterator<Item = (String, String)> {
     let text = padded(start, PROMPT_BYTES);
     (0..BULK_PROMPTS).map(move |n| (format!("{folder}/{n}"), text.clone()))
@@ -44,7 +47,7 @@ pub(crate) async fn beside_bulk(rig: &Rig) {
     for (during, work, target) in cases {
         rig.settle().await;
         let work = work.shared();
-        let (far, near) = tokio::join!(far.until(work.clone()), near.until(work));
+        let (far, near) = tokio::join!(far.until(TICK, work.clone()), near.until(TICK, work));
         absolute(&format!("A move on another replica during {during}, p99"), far.p99(), "ms", AtMost(target));
         absolute("The same, on the same replica", near.p99(), "ms", AtMost(target));
         failures += far.failures + near.failures;
