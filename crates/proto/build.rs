@@ -35,7 +35,6 @@ fn main() -> Result<()> {
         .extern_path(".cuebook.v1", "crate::v1")
         .extern_path(".cuebook.v1.BatchResolveResponse", "crate::encoded::BatchReply")
         .extern_path(".cuebook.v1.ResolveResponse", "crate::encoded::ResolveReply")
-        .extern_path(".cuebook.v1.WatchResponse", "crate::encoded::WatchReply")
         .compile_fds(compiler.file_descriptor_set())?;
     Ok(())
 }

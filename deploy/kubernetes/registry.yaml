@@ -45,7 +45,8 @@ spec:
             periodSeconds: 2
           resources:
             requests: { cpu: 500m, memory: 512Mi }
-            limits: { memory: 1Gi }
+            # docs/operations.md has the sum that this is taken from.
+            limits: { memory: 2Gi }
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

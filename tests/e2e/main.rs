@@ -21,6 +21,7 @@ mod langfuse;
 #[cfg(target_os = "linux")]
 mod limits;
 mod listing;
+mod load;
 mod model;
 mod operations;
 mod otlp;

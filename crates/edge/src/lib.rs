@@ -3,6 +3,7 @@
 //!
 //! It may not touch the registry or Postgres, so that a sidecar links neither.
 
+mod admission;
 mod batching;
 pub mod body;
 mod credentials;
@@ -13,11 +14,13 @@ pub mod langfuse;
 mod listener;
 mod monitor;
 pub mod refusal;
+mod sending;
 pub mod source;
 mod tls;
 
+pub use crate::admission::{Admission, Ticket};
 pub use crate::discovery::{Discovery, Readiness};
-pub use crate::front::{Admission, Front, Routes, is_grpc};
-pub use crate::listener::{Listener, serve};
+pub use crate::front::{Front, Routes, is_grpc};
+pub use crate::listener::{Listener, Responder, serve};
 pub use crate::monitor::{Metrics, monitor};
 pub use crate::tls::{Tls, tls_config};

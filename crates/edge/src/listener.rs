@@ -4,7 +4,8 @@ use std::convert::Infallible;
 use std::time::Duration;
 
 use axum::response::Response;
-use hyper::body::Incoming;
+use bytes::Bytes;
+use hyper::body::{Body, Incoming};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use hyper_util::server::graceful::{GracefulShutdown, Watcher};
@@ -59,16 +60,42 @@ impl Listener {
     }
 }
 
-/// Serves until `shutdown` completes, then lets requests finish. End open streams first, or it waits for them.
-pub async fn serve<S>(listener: impl Into<Listener>, service: S, shutdown: impl Future<Output = ()>)
+/// What answers a connection's requests.
+pub trait Responder:
+    tower::Service<http::Request<Incoming>, Response = Response<Self::Body>, Error = Infallible, Future: Send>
+    + Clone
+    + Send
+    + 'static
+{
+    type Body: Body<Data = Bytes, Error = axum::Error> + Send + 'static;
+}
+
+impl<S, B> Responder for S
 where
-    S: tower::Service<http::Request<Incoming>, Response = Response, Error = Infallible>
+    S: tower::Service<http::Request<Incoming>, Response = Response<B>, Error = Infallible, Future: Send>
         + Clone
         + Send
         + 'static,
-    S::Future: Send,
+    B: Body<Data = Bytes, Error = axum::Error> + Send + 'static,
 {
-    let listener = listener.into();
+    type Body = B;
+}
+
+/// Serves until `shutdown` completes, then lets requests finish. End open streams first, or it waits for them.
+pub async fn serve(
+    listener: impl Into<Listener>,
+    service: impl Responder,
+    shutdown: impl Future<Output = ()>,
+) {
+    serve_each(listener.into(), move || (service.clone(), std::future::pending()), shutdown).await;
+}
+
+/// As [`serve`]. `connect` gives each connection its service, and a future that completes if it must be dropped.
+pub(crate) async fn serve_each<S: Responder, F: Future<Output = ()> + Send + 'static>(
+    listener: Listener,
+    mut connect: impl FnMut() -> (S, F),
+    shutdown: impl Future<Output = ()>,
+) {
     let graceful = GracefulShutdown::new();
     let mut connections = JoinSet::new();
     let mut shutdown = std::pin::pin!(shutdown);
@@ -78,7 +105,8 @@ where
             Some(_) = connections.join_next() => continue,
             () = &mut shutdown => break,
         };
-        let (service, watcher) = (service.clone(), graceful.watcher());
+        let service = connect();
+        let watcher = graceful.watcher();
         match (accepted, listener.tls.clone()) {
             (Ok(stream), None) => drop(connections.spawn(converse(stream, service, watcher))),
             (Ok(stream), Some(tls)) => drop(connections.spawn(async move {
@@ -101,20 +129,15 @@ where
     }
 }
 
-async fn converse<S>(
+async fn converse(
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-    service: S,
+    (service, condemned): (impl Responder, impl Future<Output = ()>),
     watcher: Watcher,
-) where
-    S: tower::Service<http::Request<Incoming>, Response = Response, Error = Infallible>
-        + Clone
-        + Send
-        + 'static,
-    S::Future: Send,
-{
+) {
     let streams = Streams::default();
     let mut builder = Builder::new(streams.clone());
-    builder.http1().timer(TokioTimer::new());
+    // The buffer holds a request's head before anyone knows whose it is. The longest URL still fits.
+    builder.http1().timer(TokioTimer::new()).max_buf_size(128 << 10);
     builder
         .http2()
         .timer(TokioTimer::new())
@@ -124,7 +147,12 @@ async fn converse<S>(
         .keep_alive_timeout(Duration::from_secs(20));
     let (socket, driver) = Socket::pair(stream);
     let connection = builder.serve_connection(TokioIo::new(socket), TowerToHyperService::new(service));
-    if let Err(error) = driver.drive(streams, watcher.watch(connection.into_owned())).await {
+    let ended = tokio::select! {
+        biased;
+        ended = driver.drive(streams, watcher.watch(connection.into_owned())) => ended,
+        () = condemned => return,
+    };
+    if let Err(error) = ended {
         tracing::debug!(%error, "a connection ended badly");
     }
 }

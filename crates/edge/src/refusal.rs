@@ -69,11 +69,6 @@ fn usual_status(kind: ErrorKind) -> StatusCode {
     }
 }
 
-/// The error of a process that has taken on all that it can.
-pub(crate) fn overload(message: &str) -> Error {
-    Error::new(ErrorKind::ResourceExhausted, "OVERLOADED", message).with_retry_after(Duration::from_secs(1))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -101,7 +96,8 @@ mod tests {
 
     #[test]
     fn an_overloaded_front_says_when_to_try_again() {
-        let (status, headers) = Protocol::Unrouted.head(&overload(""));
+        let full = cuebook_admission::Room::new("", 0).take(uuid::Uuid::nil(), 1).err().unwrap();
+        let (status, headers) = Protocol::Unrouted.head(&full);
         assert_eq!(status, StatusCode::SERVICE_UNAVAILABLE);
         assert_eq!(headers[RETRY_AFTER], "1");
     }

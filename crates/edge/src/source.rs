@@ -6,9 +6,18 @@ use cuebook_core::page::{Page, PageRequest};
 use cuebook_core::{Limits, PromptRef, Result};
 use futures_util::stream::BoxStream;
 use http::HeaderMap;
+use uuid::Uuid;
 
 pub use crate::credentials::Credentials;
 use crate::credentials::credentials;
+
+/// Whose share of the server a request comes out of.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Party {
+    pub tenant: Uuid,
+    /// Whether the key may revoke others.
+    pub is_admin: bool,
+}
 
 /// Somewhere that prompts and their changes can be read from.
 pub trait PromptSource: Send + Sync + 'static {
@@ -20,6 +29,9 @@ pub trait PromptSource: Send + Sync + 'static {
     fn authenticate(&self, credentials: Credentials<'_>)
     -> impl Future<Output = Result<Self::Caller>> + Send;
 
+    fn party(&self, caller: &Self::Caller) -> Party;
+
+    /// It must not wait if memory has the answer. A read that waits takes a place, and may be refused.
     fn resolve(
         &self,
         caller: &Self::Caller,

@@ -15,7 +15,6 @@ pub struct Spliced<M> {
 }
 
 pub type ResolveReply = Spliced<v1::ResolveResponse>;
-pub type WatchReply = Spliced<v1::WatchResponse>;
 
 impl<M: Message + Default> Message for Spliced<M> {
     fn encode_raw(&self, buf: &mut impl BufMut) {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use cuebook_admission::Room;
 use cuebook_core::access::{ApiKey, DEFAULT_NAME, Role, key_refused};
 use cuebook_core::prompt::PromptVersion;
 use cuebook_core::text::quote;
@@ -103,13 +104,18 @@ pub(crate) fn hash_secret(secret: &str) -> SecretHash {
     Sha256::digest(secret).into()
 }
 
+/// Until a secret has been checked, it is a tenant of its own.
+pub(crate) fn tenant_of(secret: &SecretHash) -> Uuid {
+    Uuid::from_slice(&secret[..16]).unwrap_or_default()
+}
+
 /// The keys that this replica has checked.
 pub(crate) struct KnownKeys {
     /// By the secret's hash and the project header.
     known: quick_cache::sync::Cache<(SecretHash, Option<Box<str>>), Caller>,
     refused: quick_cache::sync::Cache<SecretHash, Instant>,
     /// Few, so that a flood of wrong keys leaves the pool to callers who have right ones.
-    lookups: Semaphore,
+    lookups: Room,
 }
 
 impl KnownKeys {
@@ -120,7 +126,7 @@ impl KnownKeys {
         Self {
             known: quick_cache::sync::Cache::new(100_000),
             refused: quick_cache::sync::Cache::new(10_000),
-            lookups: Semaphore::new(2),
+            lookups: Room::new("turns to check keys", 2),
         }
     }
 }
@@ -158,13 +164,12 @@ impl Registry {
         if was_refused() {
             return Err(key_refused());
         }
-        let Ok(Ok(_permit)) = tokio::time::timeout(KnownKeys::LOOKUP_WAIT, keys.lookups.acquire()).await
-        else {
-            return Err(Error::unavailable(
-                "KEY_UNCHECKED",
-                "the API key can't be checked just now; try again",
-            ));
+        let unchecked = |_| {
+            Error::unavailable("KEY_UNCHECKED", "too many API keys are waiting to be checked; try again")
+                .with_retry_after(Duration::from_secs(1))
         };
+        let turn = keys.lookups.wait(tenant_of(&hash), 1, KnownKeys::LOOKUP_WAIT);
+        let _turn = self.0.tailer.unless_away(async { turn.await.map_err(unchecked) }).await?;
         // The request ahead in the queue may have had the same key.
         if let Some(caller) = self.known_caller(&presented) {
             return Ok(caller);

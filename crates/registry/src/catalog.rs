@@ -15,7 +15,8 @@ impl Registry {
         size: u32,
     ) -> Result<(Vec<CatalogEntry>, u64)> {
         let skipped = i64::from(page.saturating_sub(1)).saturating_mul(size.into());
-        let tx = self.store().snapshot().await?;
+        let store = self.turn_to_search(caller).await?;
+        let tx = store.snapshot().await?;
         tx.catalog(caller.tenant(), filter, skipped, size.into()).await
     }
 }

@@ -10,6 +10,6 @@ const MOST_OF_A_KIND: i64 = 100;
 impl Registry {
     /// Any role may.
     pub async fn facets(&self, caller: &Caller, folder: Option<&PromptName>) -> Result<Facets> {
-        self.store().facets(caller.tenant(), folder, MOST_OF_A_KIND).await
+        self.turn_to_search(caller).await?.facets(caller.tenant(), folder, MOST_OF_A_KIND).await
     }
 }

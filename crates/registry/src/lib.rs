@@ -21,11 +21,13 @@ pub mod releases;
 mod resolving;
 pub mod sessions;
 pub mod transfer;
+mod turns;
 pub mod write;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use cuebook_admission::Room;
 use cuebook_core::{Limits, Result};
 use cuebook_store::{Database, Store};
 use tokio_util::sync::CancellationToken;
@@ -39,6 +41,7 @@ use crate::feed::Tailer;
 pub use crate::listing::{Dependents, Listing};
 use crate::metrics::Metrics;
 use crate::redis::Redis;
+use crate::turns::MainPool;
 use crate::write::Writing;
 
 /// How a replica runs.
@@ -65,6 +68,9 @@ pub struct Registry(Arc<Replica>);
 struct Replica {
     settings: Settings,
     store: Store,
+    main_pool: MainPool,
+    backlog_room: Room,
+    diff_workers: Room,
     redis: Option<Redis>,
     cache: Cache,
     keys: KnownKeys,
@@ -88,13 +94,17 @@ impl Registry {
     ) -> Result<Self> {
         let store = Store::connect(settings.database.clone(), settings.pool_size, settings.statement_timeout);
         let metrics = Metrics::register(metrics, store.clone());
+        let tailer = Arc::new(Tailer::new(settings.database.clone(), metrics.clone()));
         let registry = Self(Arc::new(Replica {
             redis: settings.redis.as_ref().map(|redis| Redis::connect(redis, database_id)).transpose()?,
             cache: Cache::new(settings.cache_bytes),
+            main_pool: MainPool::new(&store, settings.pool_size),
+            backlog_room: feed::backlog_room(),
+            diff_workers: diffing::workers(),
             keys: KnownKeys::new(),
-            writing: Writing::new(&settings),
+            writing: Writing::new(&settings, tailer.clone()),
             revoking: Revoking::new(&settings),
-            tailer: Arc::new(Tailer::new(settings.database.clone(), metrics.clone())),
+            tailer,
             draining: CancellationToken::new(),
             stopping: CancellationToken::new(),
             tasks: TaskTracker::new(),
@@ -135,6 +145,7 @@ impl Registry {
         }
     }
 
+    /// The main pool, outside any turn. What a caller asks for [takes a turn](turns) instead.
     pub(crate) fn store(&self) -> &Store {
         &self.0.store
     }

@@ -33,7 +33,8 @@ impl Registry {
         caller: &Caller,
         name: &PromptName,
     ) -> Result<((Prompt, PromptVersion), Revision)> {
-        let tx = self.store().snapshot().await?;
+        let store = self.turn_to_look_up(caller).await?;
+        let tx = store.snapshot().await?;
         let prompt = visible_prompt(&tx, caller, name).await?;
         let latest = match prompt.latest() {
             Some(number) => tx.version_numbered(prompt.project_id, name, number).await?,
@@ -53,7 +54,8 @@ impl Registry {
         at_most("query", filter.query.split_whitespace().count(), 32, "words")?;
         let pager = page.open::<(String, Uuid)>(filter)?;
         refuse_nul("page_token", pager.after.as_ref().map_or("", |(name, _)| name))?;
-        let tx = self.store().snapshot().await?;
+        let store = self.turn_to_search(caller).await?;
+        let tx = store.snapshot().await?;
         let listed = tx
             .list_prompts(
                 caller.tenant(),
@@ -88,7 +90,8 @@ impl Registry {
     ) -> Result<Page<PromptVersion>> {
         let pager = page.open::<i32>(&(name, show_deleted))?;
         let own = caller.tenant().project;
-        let tx = self.store().snapshot().await?;
+        let store = self.turn_to_search(caller).await?;
+        let tx = store.snapshot().await?;
         let project = match tx.prompt_named(caller.tenant(), name).await? {
             // A project's own deleted versions come before a prompt that another has since shared under the name.
             Some(prompt) if !show_deleted || tx.last_number(own, name).await? == 0 => prompt.project_id,
@@ -117,7 +120,8 @@ impl Registry {
     ) -> Result<Dependents> {
         let pager = page.open::<(PromptName, i32)>(&(name, &selector, transitive))?;
         let tenant = caller.tenant();
-        let tx = self.store().snapshot().await?;
+        let store = self.turn_to_search(caller).await?;
+        let tx = store.snapshot().await?;
         let prompt = visible_prompt(&tx, caller, name).await?;
         let selectors = match selector {
             None => tx.selectors_in_use(tenant.organization, name).await?,
@@ -157,7 +161,11 @@ impl Registry {
         page: &PageRequest,
     ) -> Result<Page<Event>> {
         let pager = page.open(filter)?;
-        let events = self.store().changes(caller.tenant(), filter, pager.after, pager.limit()).await?;
+        let events = self
+            .turn_to_search(caller)
+            .await?
+            .changes(caller.tenant(), filter, pager.after, pager.limit())
+            .await?;
         let Page { items, next_token } = pager.cut(events, |(_, event)| event.size(), |(key, _)| *key);
         Ok(Page { items: items.into_iter().map(|(_, event)| event).collect(), next_token })
     }

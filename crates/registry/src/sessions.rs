@@ -3,10 +3,12 @@
 use std::time::Duration;
 
 use cuebook_core::{Error, ErrorKind, Result};
+use cuebook_store::keys::SecretHash;
 use cuebook_store::sessions::TokenKind;
 use uuid::Uuid;
 
-use crate::auth::hash_secret;
+use crate::auth::{hash_secret, tenant_of};
+use crate::turns::Turn;
 use crate::{Caller, Registry};
 
 /// How long a session lasts, and how long a link waits to be used.
@@ -26,7 +28,9 @@ impl Registry {
     }
 
     pub async fn open_session_by_link(&self, link: &str) -> Result<String> {
-        let Some(key) = self.store().take_link(&hash_secret(link)).await? else {
+        let hash = hash_secret(link);
+        let key = self.turn_for_token(&hash).await?.take_link(&hash).await?;
+        let Some(key) = key else {
             let message = "this link has been used or has expired; sign in with an API key";
             return Err(Error::new(ErrorKind::Unauthenticated, "LINK_INVALID", message));
         };
@@ -35,19 +39,30 @@ impl Registry {
 
     /// The caller that a session stands for. `project` is as in [`Registry::authenticate`].
     pub async fn resume_session(&self, token: &str, project: Option<&str>) -> Result<Caller> {
-        match self.store().session_key(&hash_secret(token)).await? {
+        let hash = hash_secret(token);
+        let key = self.turn_for_token(&hash).await?.session_key(&hash).await?;
+        match key {
             Some(key) => self.authenticate_hash(key, project).await,
             None => Err(Error::new(ErrorKind::Unauthenticated, "SESSION_ENDED", "your session has ended")),
         }
     }
 
     pub async fn close_session(&self, token: &str) -> Result<()> {
-        self.store().delete_session(&hash_secret(token)).await
+        let hash = hash_secret(token);
+        self.turn_for_token(&hash).await?.delete_session(&hash).await
+    }
+
+    /// Anyone can make tokens up, so they have few turns.
+    async fn turn_for_token(&self, hash: &SecretHash) -> Result<Turn<'_>> {
+        self.turn(&self.0.main_pool.sessions, tenant_of(hash)).await
     }
 
     async fn issue(&self, kind: TokenKind, key: Uuid) -> Result<String> {
         let token = hex::encode(rand::random::<[u8; 32]>());
-        self.store().insert_token(&hash_secret(&token), kind, key, LIFETIME).await?;
+        self.turn(&self.0.main_pool.sessions, key)
+            .await?
+            .insert_token(&hash_secret(&token), kind, key, LIFETIME)
+            .await?;
         Ok(token)
     }
 }

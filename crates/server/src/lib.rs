@@ -10,10 +10,7 @@ mod source;
 
 use std::sync::Arc;
 
-use cuebook_edge::Routes;
-pub use cuebook_edge::{
-    Admission, Discovery, Front, Listener, Metrics, Readiness, Tls, monitor, serve, tls_config,
-};
+use cuebook_edge::{Admission, Routes};
 use cuebook_registry::Registry;
 use cuebook_registry::comparing::Comparing;
 use cuebook_registry::experiments::Experiments;
@@ -27,8 +24,9 @@ pub fn registry_routes(
     comparing: &Comparing,
     experiments: &Experiments,
     playground: &Playground,
+    admission: Admission,
 ) -> Routes {
-    Routes::reading(Arc::new(RegistrySource(registry.clone())))
+    Routes::reading(Arc::new(RegistrySource(registry.clone())), admission)
         .merge(grpc::authoring::routes(registry))
         .merge(grpc::admin::routes(comparing))
         .merge(grpc::releases::routes(registry))

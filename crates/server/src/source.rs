@@ -1,10 +1,11 @@
 //! The registry as the read handlers see it.
 
+use cuebook_core::access::Role;
 use cuebook_core::answer::{Answer, ReadOptions};
 use cuebook_core::feed::{ChangeFilter, Event, FeedMessage, WatchOptions};
 use cuebook_core::page::{Page, PageRequest};
 use cuebook_core::{Limits, PromptRef, Result};
-use cuebook_edge::source::{Credentials, PromptSource};
+use cuebook_edge::source::{Credentials, Party, PromptSource};
 use cuebook_registry::{Caller, Registry};
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
@@ -26,6 +27,10 @@ impl PromptSource for RegistrySource {
 
     fn authenticate(&self, credentials: Credentials<'_>) -> impl Future<Output = Result<Caller>> + Send {
         self.0.authenticate(credentials.key, credentials.project)
+    }
+
+    fn party(&self, caller: &Caller) -> Party {
+        Party { tenant: caller.tenant().organization, is_admin: caller.has(Role::Admin) }
     }
 
     fn resolve(

@@ -9,7 +9,7 @@ use axum::http::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use axum::response::Response;
 use axum::routing::{get, post};
 use cuebook_core::{Error, Result};
-use cuebook_edge::body;
+use cuebook_edge::body::{self, Unread};
 use cuebook_edge::langfuse::{self, failure};
 use cuebook_edge::source::{PromptSource, caller};
 
@@ -30,7 +30,11 @@ pub(crate) fn routes(sidecar: Arc<Sidecar>) -> Router {
 async fn forward(sidecar: &Sidecar, request: Request) -> Result<Response> {
     let (head, body) = request.into_parts();
     let limit = sidecar.limits().request_bytes;
-    let unread = |_| Error::invalid("body", format!("was cut short, or is over the limit of {limit} bytes"));
+    let unread = |unread| match unread {
+        // Exporters drop a batch that is called invalid, and send one again that found no room.
+        Unread::Refused(error) => error,
+        _ => Error::invalid("body", format!("was cut short, or is over the limit of {limit} bytes")),
+    };
     let ((), body) = body::read(body, limit, || caller(sidecar, &head.headers), unread).await?;
     let mut request = Request::new(body);
     (*request.method_mut(), *request.uri_mut()) = (head.method, head.uri);
@@ -39,7 +43,7 @@ async fn forward(sidecar: &Sidecar, request: Request) -> Result<Response> {
             request.headers_mut().insert(name, value.clone());
         }
     }
-    let (head, body) = sidecar.cache.upstream().forward(&request).await?.into_parts();
+    let (head, body) = sidecar.registry().await?.forward(&request).await?.into_parts();
     let mut response = Response::new(Body::from(body));
     (*response.status_mut(), *response.headers_mut()) = (head.status, head.headers);
     Ok(response)

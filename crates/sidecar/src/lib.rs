@@ -11,14 +11,15 @@ mod source;
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Router;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use cuebook_client::engine::{Cache, FeedState, Health, Upstream};
 pub use cuebook_client::engine::{Preload, Settings as UpstreamSettings};
-use cuebook_core::{Error, Limits, Result};
-use cuebook_edge::Routes;
+use cuebook_core::{Error, ErrorKind, Limits, Result};
+use cuebook_edge::{Admission, Routes};
 use prometheus_client::registry::Registry;
 use tokio_util::sync::CancellationToken;
 
@@ -79,8 +80,8 @@ impl Sidecar {
     }
 
     /// The read APIs, and the two RPCs that record.
-    pub fn routes(self: &Arc<Self>) -> Routes {
-        Routes::reading(self.clone())
+    pub fn routes(self: &Arc<Self>, admission: Admission) -> Routes {
+        Routes::reading(self.clone(), admission)
             .merge(records::routes(self.clone()))
             .merge(langfuse::routes(self.clone()))
             .merge(Router::new().fallback(not_served))
@@ -111,12 +112,34 @@ impl Sidecar {
             && (self.restored || health.warm)
     }
 
+    /// The registry, for a request that only it can answer, unless it is known to be away.
+    async fn registry(&self) -> Result<&Upstream> {
+        /// Long enough for the feed to move to another replica, when only its own has gone.
+        const PATIENCE: Duration = Duration::from_millis(500);
+        // A registry that refuses the feed, as for too many streams, is still there.
+        let is_there = |health: &Health| match &health.feed {
+            FeedState::Down(error) => {
+                !matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::DeadlineExceeded)
+            }
+            _ => true,
+        };
+        match tokio::time::timeout(PATIENCE, self.cache.until_health(is_there)).await {
+            Ok(_) => Ok(self.cache.upstream()),
+            Err(_) => Err(out_of_touch()),
+        }
+    }
+
     /// Stops following the registry, and writes the last changes to disk. Returns whether the disk has them.
     #[must_use]
     pub async fn close(&self) -> bool {
         self.closed.cancel();
         self.snapshot.save(&self.cache).await
     }
+}
+
+fn out_of_touch() -> Error {
+    Error::unavailable("UNREACHABLE", "the sidecar is out of touch with the registry; try again")
+        .with_retry_after(Duration::from_secs(1))
 }
 
 async fn not_served(headers: HeaderMap) -> Response {

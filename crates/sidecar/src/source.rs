@@ -8,12 +8,12 @@ use cuebook_core::feed::{ChangeFilter, Event, FeedMessage, WatchOptions};
 use cuebook_core::page::{Page, PageRequest};
 use cuebook_core::text::quote;
 use cuebook_core::{Error, ErrorKind, Limits, PromptRef, Result};
-use cuebook_edge::source::{Credentials, PromptSource};
+use cuebook_edge::source::{Credentials, Party, PromptSource};
 use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
 use subtle::ConstantTimeEq;
 use tokio::time::timeout;
 
-use crate::Sidecar;
+use crate::{Sidecar, out_of_touch};
 
 /// How long a new Watch waits for the sidecar to be back in touch, as during a failover.
 const WATCH_PATIENCE: Duration = Duration::from_secs(1);
@@ -48,6 +48,11 @@ impl PromptSource for Sidecar {
         }
     }
 
+    /// A sidecar has one key, and so one tenant.
+    fn party(&self, (): &()) -> Party {
+        Party::default()
+    }
+
     async fn resolve(&self, (): &(), reference: &PromptRef, options: ReadOptions<'_>) -> Result<Answer> {
         // What is awaited is boxed, so that the future of a hit stays small.
         let result = match self.cache.hit_reference(reference, options) {
@@ -70,7 +75,7 @@ impl PromptSource for Sidecar {
         let settled =
             self.cache.until_health(|health| matches!(health.feed, FeedState::Live | FeedState::Refused(_)));
         if timeout(WATCH_PATIENCE, settled).await.is_err() {
-            return Err(Error::unavailable("UNREACHABLE", "the sidecar is out of touch with the registry"));
+            return Err(out_of_touch());
         }
         self.cache.check_access()?;
         let watcher = Watcher::new(self.cache.clone(), options);
@@ -84,6 +89,6 @@ impl PromptSource for Sidecar {
     }
 
     async fn list_changes(&self, (): &(), filter: ChangeFilter, page: PageRequest) -> Result<Page<Event>> {
-        self.cache.upstream().list_changes(&filter, page).await
+        self.registry().await?.list_changes(&filter, page).await
     }
 }

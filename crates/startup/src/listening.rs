@@ -1,4 +1,4 @@
-//! What a replica and a sidecar share in how they listen: TLS, the overload limit, the monitor and draining.
+//! What a replica and a sidecar share in how they listen: TLS, admission, the monitor and draining.
 
 use std::net::SocketAddr;
 use std::path::Path;
@@ -10,6 +10,9 @@ use cuebook_edge::{Admission, Readiness};
 use tokio::net::TcpListener;
 
 use crate::problems::{Problems, given};
+
+/// A replica has a setting for this instead.
+const SIDECAR_WATCHERS: usize = 4096;
 
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Listening")]
@@ -26,10 +29,10 @@ pub struct ListeningFlags {
     /// Accept only clients that have a certificate from this PEM CA
     #[arg(long, env = "CUEBOOK_TLS_CLIENT_CA", value_name = "PATH")]
     tls_client_ca: Option<String>,
-    /// Refuse requests beyond this many at once. Open streams don't count
+    /// Refuse an organization's requests of one class beyond this many at once. Open streams don't count
     #[arg(long, env = "CUEBOOK_MAX_IN_FLIGHT", value_name = "N", default_value = "1024")]
     max_in_flight: String,
-    /// Give up on a request whose body takes longer than this to arrive
+    /// Give up on a request whose body takes longer than this to arrive, and on a reply that stalls for this long
     #[arg(long, env = "CUEBOOK_BODY_TIMEOUT", value_name = "DURATION", default_value = "30s")]
     body_timeout: String,
     /// After SIGTERM, go on serving for this long while not ready, so that load balancers notice
@@ -61,6 +64,7 @@ impl ListeningFlags {
             tls,
             admission: Admission {
                 max_in_flight: problems.number("CUEBOOK_MAX_IN_FLIGHT", &self.max_in_flight, 1..=1_000_000),
+                max_watchers: SIDECAR_WATCHERS,
                 body_timeout: problems.duration(
                     "CUEBOOK_BODY_TIMEOUT",
                     &self.body_timeout,

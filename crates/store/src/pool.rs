@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use cuebook_core::Result;
+use cuebook_core::{Error, Result};
 use deadpool::managed::Pool;
 use tokio_postgres::Row;
 
@@ -46,6 +46,18 @@ impl Store {
         Self::of(Members::new(database, timeout, PLAN_FOR_LOOKUPS), size)
     }
 
+    /// As [`Store::connect`], but a statement that has waited `patience` for a lock fails as
+    /// [contention](crate::is_contention), which frees its connection.
+    pub fn connect_impatiently(
+        database: Database,
+        size: usize,
+        timeout: Duration,
+        patience: Duration,
+    ) -> Self {
+        let lock_timeout = format!("lock_timeout = {}", patience.as_millis());
+        Self::of(Members::new(database, timeout, &[PLAN_FOR_LOOKUPS, &[&lock_timeout]].concat()), size)
+    }
+
     /// Another pool on the same database, for bulk work that must not hold this one up. It plans as Postgres sees fit.
     #[must_use]
     pub fn separate_pool(&self, size: usize, timeout: Duration) -> Self {
@@ -65,7 +77,12 @@ impl Store {
         match tokio::time::timeout(CONNECT_TIMEOUT, self.pool.get()).await {
             Ok(Ok(object)) => Ok(Connection::new(object, self.pool.clone())),
             Ok(Err(error)) => Err(unreachable(&error.to_string())),
-            Err(_) => Err(unreachable("no connection came free in time")),
+            Err(_) if self.status().open == self.pool.status().max_size => Err(Error::unavailable(
+                "DATABASE_UNAVAILABLE",
+                "all of the registry's database connections for this work are in use; try again",
+            )
+            .with_retry_after(Duration::from_secs(1))),
+            Err(_) => Err(unreachable("no connection could be opened in time")),
         }
     }
 

@@ -41,8 +41,10 @@ async fn abandoned_reads_stop(database: &Database, url: &str) {
     }
     assert_eq!(most_waiting, POOL_SIZE);
 
-    // No cancel is left over for those who come next.
-    tokio::join!(join_all((0..12).map(|_| api.ok("ListPrompts", json!({})))), async {
+    // No cancel is left over for those who come next. It takes two kinds of read to use the whole pool.
+    let reads = [("ListPrompts", json!({})), ("GetPrompt", json!({"name": "p"}))];
+    let reads = reads.iter().cycle().take(12).map(|(rpc, request)| api.ok(rpc, request.clone()));
+    tokio::join!(join_all(reads), async {
         eventually("they wait", async || blockade.waiting().await == POOL_SIZE).await;
         blockade.lift().await;
     });

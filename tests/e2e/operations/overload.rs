@@ -1,7 +1,5 @@
 //! Deadlines, and the limits on requests, streams and wrong keys.
 
-use std::time::Duration;
-
 use cuebook_proto::v1;
 use cuebook_tests::{BOOTSTRAP_KEY, Server, eventually, reason, within_deadline};
 use futures_util::future::join_all;
@@ -83,13 +81,14 @@ async fn large_bodies_that_are_still_arriving_share_bounded_room_and_leave_reads
     api.create("p", "text", &["production"]).await;
     // Each is the start of a message of 4 MiB.
     let (start, mut stalled) = ([&[0, 0, 0x40, 0, 0][..], &vec![0; 3 << 20]].concat(), Vec::new());
+    let headers = format!("authorization: Bearer {BOOTSTRAP_KEY}\r\ncontent-length: 4194309");
     let large = json!({"ref": {"name": "p"}, "variables": {"x": "v".repeat((4 << 20) - 100)}});
     let is_refused = async || {
         api.call("Compile", large.clone()).await.is_err_and(|status| reason(&status) == "OVERLOADED")
     };
     eventually("there is no room left", async || {
         for _ in 0..15 {
-            stalled.push(begin(&server, "ResolverService/Resolve", "content-length: 4194309", &start).await);
+            stalled.push(begin(&server, "ResolverService/Resolve", &headers, &start).await);
         }
         is_refused().await
     })
@@ -100,10 +99,11 @@ async fn large_bodies_that_are_still_arriving_share_bounded_room_and_leave_reads
 }
 
 #[tokio::test]
-async fn a_request_whose_body_stalls_gives_its_place_up_although_it_has_no_key() {
+async fn a_request_whose_body_stalls_gives_its_place_up() {
     let server =
         Server::builder().env("CUEBOOK_MAX_IN_FLIGHT", 1).env("CUEBOOK_BODY_TIMEOUT", "500ms").start().await;
-    let reply = rest_of(begin(&server, "ResolverService/Resolve", "content-length: 9", &[0]).await).await;
+    let headers = format!("authorization: Bearer {BOOTSTRAP_KEY}\r\ncontent-length: 9");
+    let reply = rest_of(begin(&server, "AuthoringService/ListPrompts", &headers, &[0]).await).await;
     assert!(reply.contains("grpc-status: 4\r\n") && reply.contains("500ms"), "{reply}");
     server.api().ok("ListPrompts", json!({})).await;
 }
@@ -138,25 +138,4 @@ async fn a_flood_of_wrong_keys_leaves_the_pool_to_right_ones() {
         result.as_ref().unwrap_err().code(),
         Code::Unauthenticated | Code::Unavailable
     )));
-}
-
-#[tokio::test]
-async fn a_write_whose_deadline_passes_is_answered_and_still_ends_whole() {
-    let server = Server::start().await;
-    let api = server.api();
-    api.create("p", "one", &[]).await;
-    let blockade = Blockade::of(&server, "labels").await;
-    let message = v1::UpdateLabelsRequest {
-        name: "p".into(),
-        version: 1,
-        add: vec!["production".into()],
-        ..Default::default()
-    };
-    let mut request = tonic::Request::new(message);
-    request.set_timeout(Duration::from_secs(1));
-    let code = api.authoring().update_labels(request).await.unwrap_err().code();
-    // tonic's client keeps the deadline too, and calls it a cancellation when it is the first to notice.
-    assert!(matches!(code, Code::DeadlineExceeded | Code::Cancelled), "{code}");
-    blockade.lift().await;
-    eventually("the write ends", async || api.resolve("p").await.is_ok()).await;
 }

@@ -174,7 +174,9 @@ async fn try_release(viewer: &Viewer, form: &Fields) -> Result<(Vec<DiffView>, E
             Err(error) => return Err(error),
         };
         let now = (format!("{label} now: v{}", version.number), version.definition);
-        diffs.push(DiffView::between(now, (format!("{label} after"), command.definition.clone())).await?);
+        diffs.push(
+            DiffView::between(viewer, now, (format!("{label} after"), command.definition.clone())).await?,
+        );
     }
     Ok((diffs, written.effects))
 }
@@ -214,12 +216,13 @@ impl Review {
             _ if !is_overtaken => None,
             Some(latest) => {
                 let newest = (format!("v{}", latest.number), latest.definition.clone());
-                let diff = DiffView::between(start.clone(), newest).await?;
+                let diff = DiffView::between(viewer, start.clone(), newest).await?;
                 Some(Conflict { expected: latest.number.get(), theirs: Some((latest, diff)) })
             }
             None => Some(Conflict { expected: 0, theirs: None }),
         };
-        let diff = DiffView::between(start, ("Your draft".into(), version.definition.clone())).await?;
+        let diff =
+            DiffView::between(viewer, start, ("Your draft".into(), version.definition.clone())).await?;
         let (releases, effects) = match form.is_set("labels") {
             true => try_release(viewer, &form).await.or_else(|error| {
                 refusal = problems(error)?;

@@ -7,9 +7,10 @@ use cuebook_core::diff::{Diff, DiffChange, DiffOptions, Line};
 use cuebook_core::feed::{Cause, Event, EventType};
 use cuebook_core::text::some_of;
 use cuebook_core::write::Effects;
-use cuebook_core::{Error, Label, Result};
+use cuebook_core::{Label, Result};
 
 use crate::show;
+use crate::viewer::Viewer;
 
 /// A diff in two columns.
 #[derive(Template)]
@@ -24,10 +25,17 @@ impl HtmlSafe for DiffView {}
 
 impl DiffView {
     /// Compares two definitions, each with its heading, off the async threads.
-    pub(crate) async fn between(old: (String, Definition), new: (String, Definition)) -> Result<Self> {
+    pub(crate) async fn between(
+        viewer: &Viewer,
+        old: (String, Definition),
+        new: (String, Definition),
+    ) -> Result<Self> {
         let ((from, old), (to, new)) = (old, new);
-        let diff = tokio::task::spawn_blocking(move || Diff::between(&old, &new, DiffOptions::default()));
-        Ok(Self { diff: diff.await.map_err(|_| Error::internal("the diff failed"))?, from, to })
+        let diff = viewer
+            .console
+            .registry
+            .on_diff_worker(&viewer.caller, move || Diff::between(&old, &new, DiffOptions::default()));
+        Ok(Self { diff: diff.await?, from, to })
     }
 
     /// A line's class, and the sign that says the same without colour.

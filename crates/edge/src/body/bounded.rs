@@ -1,7 +1,7 @@
-//! Bounds on a request's body, which may be read before its key is checked: in time, and in the memory of all of them.
+//! Bounds on a request's body: in time, and in the memory of its class.
 
 use std::pin::Pin;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
 use axum::BoxError;
@@ -9,43 +9,67 @@ use bytes::Bytes;
 use cuebook_core::{Error, ErrorKind};
 use cuebook_proto::status::{from_status, to_status};
 use hyper::body::{Body, Frame, Incoming, SizeHint};
-use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::{Sleep, sleep};
 use tonic::Status;
 
-use crate::refusal::overload;
-
-/// The bytes that the bodies which are still arriving may have between them. It is the process's, as memory is.
-static ROOM: Semaphore = Semaphore::const_new(128 << 20);
-
-/// So much of each body takes no room, which lets reads through when there is none.
-const FREE_BYTES: usize = 64 << 10;
+use crate::admission::{SMALL_REQUEST, Ticket};
 
 pub(crate) struct Bounded {
-    body: Incoming,
+    /// None once it has ended.
+    body: Option<Incoming>,
+    /// What [`Bounded::is_small_and_whole`] has read.
+    start: Bytes,
+    failure: Option<hyper::Error>,
     /// None for a stream that has bounds of its own.
     patience: Option<Duration>,
     /// Started at the first wait, which most bodies never come to. tower-http's would cost each a timer.
     timer: Option<Pin<Box<Sleep>>>,
     received: usize,
-    room: Option<SemaphorePermit<'static>>,
+    ticket: Ticket,
 }
 
 impl Bounded {
     pub(crate) fn new(body: Incoming, patience: Option<Duration>) -> Self {
-        Self { body, patience, timer: None, received: 0, room: None }
+        let (start, ticket) = (Bytes::new(), Ticket::default());
+        Self { body: Some(body), start, failure: None, patience, timer: None, received: 0, ticket }
     }
 
-    fn make_room(&mut self, bytes: usize) -> Option<()> {
-        self.received += bytes;
-        if self.received > FREE_BYTES {
-            let more = ROOM.try_acquire_many(bytes.try_into().ok()?).ok()?;
-            match &mut self.room {
-                Some(room) => room.merge(more),
-                None => self.room = Some(more),
+    pub(crate) fn charge_to(&mut self, ticket: Ticket) {
+        self.ticket = ticket;
+    }
+
+    /// Whether all of it is here already, and needs no room.
+    pub(crate) fn is_small_and_whole(&mut self) -> bool {
+        while let Some(body) = &mut self.body {
+            match Pin::new(body).poll_frame(&mut Context::from_waker(Waker::noop())) {
+                Poll::Pending => return false,
+                Poll::Ready(None) => self.body = None,
+                Poll::Ready(Some(Err(error))) => {
+                    self.failure = Some(error);
+                    return false;
+                }
+                Poll::Ready(Some(Ok(frame))) => match frame.into_data().unwrap_or_default() {
+                    data if self.start.is_empty() => self.start = data,
+                    data if data.is_empty() => {}
+                    data => self.start = [&self.start[..], &data].concat().into(),
+                },
+            }
+            if self.start.len() > SMALL_REQUEST {
+                return false;
             }
         }
-        Some(())
+        true
+    }
+
+    fn poll_unbounded(&mut self, context: &mut Context<'_>) -> Poll<Option<hyper::Result<Frame<Bytes>>>> {
+        if !self.start.is_empty() {
+            return Poll::Ready(Some(Ok(Frame::data(std::mem::take(&mut self.start)))));
+        }
+        match (self.failure.take(), &mut self.body) {
+            (Some(error), _) => Poll::Ready(Some(Err(error))),
+            (None, Some(body)) => Pin::new(body).poll_frame(context),
+            (None, None) => Poll::Ready(None),
+        }
     }
 }
 
@@ -64,17 +88,19 @@ impl Body for Bounded {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
-        let polled = Pin::new(&mut self.body).poll_frame(context).map_err(BoxError::from);
+        let polled = self.poll_unbounded(context).map_err(BoxError::from);
         let refusal = match (&polled, self.patience) {
             (Poll::Pending, Some(patience)) => {
                 ready!(self.timer.get_or_insert_with(|| Box::pin(sleep(patience))).as_mut().poll(context));
                 let message = format!("the request did not arrive whole within the limit of {patience:?}");
                 Error::new(ErrorKind::DeadlineExceeded, "DEADLINE_EXCEEDED", message)
             }
-            (Poll::Ready(Some(Ok(frame))), Some(_))
-                if self.make_room(frame.data_ref().map_or(0, Bytes::len)).is_none() =>
-            {
-                overload("this server is receiving too many large requests; try again")
+            (Poll::Ready(Some(Ok(frame))), _) => {
+                self.received += frame.data_ref().map_or(0, Bytes::len);
+                match self.ticket.hold(self.received) {
+                    Ok(()) => return polled,
+                    Err(full) => full,
+                }
             }
             _ => return polled,
         };
@@ -82,10 +108,14 @@ impl Body for Bounded {
     }
 
     fn is_end_stream(&self) -> bool {
-        self.body.is_end_stream()
+        self.start.is_empty() && self.failure.is_none() && self.body.as_ref().is_none_or(Body::is_end_stream)
     }
 
     fn size_hint(&self) -> SizeHint {
-        self.body.size_hint()
+        match &self.body {
+            Some(body) if self.start.is_empty() => body.size_hint(),
+            Some(_) => SizeHint::default(),
+            None => SizeHint::with_exact(self.start.len() as u64),
+        }
     }
 }

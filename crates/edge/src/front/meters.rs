@@ -4,7 +4,6 @@ use std::collections::HashMap;
 use std::sync::OnceLock;
 use std::time::Duration;
 
-use axum::response::Response;
 use http::StatusCode;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -64,7 +63,7 @@ impl Meters {
         self.by_path.get(path).copied()
     }
 
-    pub(super) fn record(&self, id: MeterId, took: Duration, response: &Response, code: Option<Code>) {
+    pub(super) fn record(&self, id: MeterId, took: Duration, status: StatusCode, code: Option<Code>) {
         let meter = &self.meters[id.0];
         let rpc = || ("rpc", meter.name.clone());
         meter
@@ -72,7 +71,7 @@ impl Meters {
             .get_or_init(|| self.latencies.get_or_create_owned(&[rpc()]))
             .observe(took.as_secs_f64());
         let counter = |code: String| self.requests.get_or_create_owned(&[rpc(), ("code", code)]);
-        match (code, response.status()) {
+        match (code, status) {
             (Some(code), _) => counter(format!("{code:?}")).inc(),
             (None, StatusCode::OK) => meter.succeeded.get_or_init(|| counter(meter.success.into())).inc(),
             (None, status) => counter(status.as_str().into()).inc(),

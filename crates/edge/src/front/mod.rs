@@ -1,22 +1,20 @@
-//! What every request passes on its way in and out: the overload limit, its deadline, its span and the metrics.
+//! What every request passes on its way in and out: admission, its deadline, its span and the metrics.
 
+mod headers;
 mod meters;
 mod routes;
 mod span;
 
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use axum::body::Body;
-use axum::response::{IntoResponse, Response};
-use cuebook_core::{Error, ErrorKind};
-use cuebook_proto::status::to_status;
-use futures_util::future::BoxFuture;
-use http::header::CONTENT_TYPE;
-use http::{HeaderMap, HeaderName, Request};
+use axum::response::Response;
+use cuebook_core::Result;
+use futures_util::FutureExt;
+use futures_util::future::{BoxFuture, Either};
+use http::{HeaderName, Request};
 use hyper::body::Incoming;
 use prometheus_client::registry::Registry;
 use tokio::task::JoinHandle;
@@ -25,54 +23,128 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 use tower::Service;
 use tracing::Instrument;
+use uuid::Uuid;
 
+pub use self::headers::is_grpc;
+use self::headers::{deadline, refusal, size_refusal, too_late};
 use self::meters::Meters;
 pub use self::routes::Routes;
 use crate::Listener;
-use crate::refusal::{Protocol, overload};
+use crate::admission::{Class, Gauges, Ticket};
+use crate::body::Bounded;
+use crate::listener::serve_each;
+use crate::sending::{self, Outbox, Outboxes, Outgoing, SharedReplies};
+use crate::source::Party;
 
-const GRPC_TIMEOUT: HeaderName = HeaderName::from_static("grpc-timeout");
+const GRPC_ENCODING: HeaderName = HeaderName::from_static("grpc-encoding");
 
-/// How much a listener takes on.
-#[derive(Debug, Clone, Copy)]
-pub struct Admission {
-    /// Past this many requests, more are refused at once. An open stream does not count.
-    pub max_in_flight: usize,
-    /// How long a request's body may take to arrive.
-    pub body_timeout: Duration,
+/// These take their time: uploads have a limit of their own, and reflection has replied before it reads.
+fn is_client_stream(class: Class, path: &str) -> bool {
+    class == Class::Upload || (class == Class::Keyless && path.starts_with("/grpc.reflection."))
 }
 
-/// The routes of a listener, behind what they all share. Clones share it.
-#[derive(Clone)]
-pub struct Front(Arc<Shared>);
-
-struct Shared {
+/// The routes of a listener, behind what they all share.
+pub struct Front {
     routes: Routes,
-    admission: Admission,
-    in_flight: AtomicUsize,
     meters: Meters,
+    shared_replies: SharedReplies,
 }
 
 impl Front {
-    pub fn new(routes: Routes, admission: Admission, metrics: &mut Registry) -> Self {
-        Self(Arc::new(Shared {
-            routes,
-            admission,
-            in_flight: AtomicUsize::new(0),
-            meters: Meters::register(metrics),
-        }))
+    pub fn new(routes: Routes, metrics: &mut Registry) -> Self {
+        metrics.register_collector(Box::new(Gauges(routes.rooms.clone())));
+        Self { routes, meters: Meters::register(metrics), shared_replies: SharedReplies::default() }
     }
 
     /// Serves until `stop`, then lets requests finish. End open streams first, or it waits for them.
     pub fn serve(self, listener: Listener, stop: CancellationToken) -> JoinHandle<()> {
-        tokio::spawn(crate::serve(listener, self, stop.cancelled_owned()))
+        let patience = self.routes.admission.body_timeout;
+        let front = Arc::new(self);
+        tokio::spawn(async move {
+            let outboxes = Outboxes::default();
+            let connect = || {
+                let outbox = outboxes.open();
+                let connection =
+                    Connection(Arc::new(Shared { front: front.clone(), outbox: outbox.clone() }));
+                (connection, async move { outbox.condemned().await })
+            };
+            tokio::select! {
+                () = serve_each(listener, connect, stop.cancelled_owned()) => {}
+                () = outboxes.sweep_forever(patience) => {}
+            }
+        })
+    }
+
+    /// Finds who is asking, and lets the request in if its class has a place for them.
+    async fn admit(
+        self: Arc<Self>,
+        class: Class,
+        request: Request<Bounded>,
+        is_rpc: bool,
+    ) -> Result<Answered> {
+        let Routes { keys, rooms, .. } = &self.routes;
+        let (mut head, mut body) = request.into_parts();
+        let (class, party) = match keys.identify(class, &head.headers).await {
+            Ok(party) => (class, party),
+            // Nothing is read for a wrong key, and its refusal never turns into one for overload.
+            Err(error) if is_rpc || is_grpc(&head.headers) => return Err(error),
+            // The route has its own words for that, and checks the key before it reads.
+            Err(_) => (Class::Keyless, Party::default()),
+        };
+        let (_place, ticket) = rooms.admit(class, party)?;
+        body.charge_to(ticket.clone());
+        head.extensions.insert(ticket.clone());
+        let request = Request::from_parts(head, body);
+        let response = self.routes.call(Class::of(&request), request).await;
+        let ticket = (class.stream_bytes() > 0).then_some(ticket);
+        Ok(Answered { response, tenant: Some(party.tenant), ticket })
     }
 }
 
-impl Service<Request<Incoming>> for Front {
-    type Response = Response;
+/// A reply, and what its request still holds.
+struct Answered {
+    response: Response,
+    /// None if the request needed no place.
+    tenant: Option<Uuid>,
+    ticket: Option<Ticket>,
+}
+
+impl From<Response> for Answered {
+    fn from(response: Response) -> Self {
+        Self { response, tenant: None, ticket: None }
+    }
+}
+
+/// The front, as one connection sees it.
+#[derive(Clone)]
+struct Connection(Arc<Shared>);
+
+struct Shared {
+    front: Arc<Front>,
+    outbox: Outbox,
+}
+
+impl Shared {
+    fn send(&self, class: Class, answered: Answered) -> Result<http::Response<Outgoing>> {
+        let Answered { response, tenant, ticket } = answered;
+        let mut response = match class {
+            Class::Watch | Class::Export => response.map(|body| Outgoing::metered(body, &self.outbox)),
+            _ => {
+                let room = (&*self.front.routes.rooms, &self.front.shared_replies);
+                sending::charge(response, class, tenant, room, &self.outbox)?
+            }
+        };
+        if let Some(ticket) = ticket {
+            response.body_mut().keep(ticket);
+        }
+        Ok(response)
+    }
+}
+
+impl Service<Request<Incoming>> for Connection {
+    type Response = http::Response<Outgoing>;
     type Error = Infallible;
-    type Future = BoxFuture<'static, Result<Response, Infallible>>;
+    type Future = BoxFuture<'static, Result<Self::Response, Infallible>>;
 
     fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
         Poll::Ready(Ok(()))
@@ -81,117 +153,60 @@ impl Service<Request<Incoming>> for Front {
     /// The request is handed on before the future is made, which keeps the future small.
     fn call(&mut self, request: Request<Incoming>) -> Self::Future {
         let started = Instant::now();
-        let Shared { routes, admission, meters, .. } = &*self.0;
+        let shared = self.0.clone();
+        let Front { routes, meters, .. } = &*shared.front;
         let rpc = meters.of_rpc(request.uri().path());
         let is_grpc = rpc.is_some() || is_grpc(request.headers());
         let span = span::open(&request, rpc.is_some());
         let deadline = if is_grpc { deadline(request.headers()) } else { None };
-        let (place, ahead) = Place::take(self.0.clone());
-        let answer = (ahead < admission.max_in_flight).then(|| routes.call(request, admission.body_timeout));
+
+        let class = Class::of(&request);
+        let patience =
+            (!is_client_stream(class, request.uri().path())).then_some(routes.admission.body_timeout);
+        let mut request = request.map(|body| Bounded::new(body, patience));
+        let answer = if needs_no_place(class, &mut request) {
+            Either::Left(routes.call(class, request).map(|response| Ok(response.into())))
+        } else {
+            Either::Right(shared.front.clone().admit(class, request, rpc.is_some()).boxed())
+        };
         Box::pin(async move {
-            let mut response = match (answer.map(|answer| answer.instrument(span.clone())), deadline) {
-                (None, _) => overloaded(is_grpc),
-                (Some(answer), None) => answer.await,
-                (Some(answer), Some(deadline)) => {
-                    Box::pin(timeout(deadline, answer)).await.unwrap_or_else(|_| too_late())
+            let answer = answer.instrument(span.clone());
+            let answered = match deadline {
+                None => answer.await,
+                Some(deadline) => {
+                    Box::pin(timeout(deadline, answer)).await.unwrap_or_else(|_| Err(too_late()))
                 }
             };
-            // tonic puts a failure's status in the headers. A success has it in the trailers.
-            let mut code = None;
-            if is_grpc && response.headers().contains_key(Status::GRPC_STATUS) {
-                response = rename_size_refusal(response);
-                code =
-                    response.headers().get(Status::GRPC_STATUS).map(|code| Code::from_bytes(code.as_bytes()));
+            let sent = answered.and_then(|answered| {
+                // tonic puts a failure's status in the headers. A success has it in the trailers.
+                if is_grpc && let Some(error) = size_refusal(answered.response.headers()) {
+                    return Err(error);
+                }
+                shared.send(class, answered)
+            });
+            let response = sent.unwrap_or_else(|error| {
+                refusal(error, is_grpc).map(|body| Outgoing::new(body, &shared.outbox))
+            });
+            let code =
+                response.headers().get(Status::GRPC_STATUS).map(|code| Code::from_bytes(code.as_bytes()));
+            if code.is_none()
+                && response.status().is_success()
+                && !matches!(class, Class::Keyless | Class::Console)
+            {
+                shared.outbox.note_valid_key();
             }
-            span::close(span, &response, code);
+            span::close(span, response.status(), code);
             let meter = rpc.unwrap_or(if is_grpc { Meters::OTHER_GRPC } else { Meters::HTTP });
-            place.0.meters.record(meter, started.elapsed(), &response, code);
-            drop(place);
+            shared.front.meters.record(meter, started.elapsed(), response.status(), code);
             Ok(response)
         })
     }
 }
 
-/// One of the requests in flight, until it is dropped.
-struct Place(Arc<Shared>);
-
-impl Place {
-    /// Also gives how many others there are.
-    fn take(shared: Arc<Shared>) -> (Self, usize) {
-        let ahead = shared.in_flight.fetch_add(1, Ordering::Relaxed);
-        (Self(shared), ahead)
-    }
-}
-
-impl Drop for Place {
-    fn drop(&mut self) {
-        self.0.in_flight.fetch_sub(1, Ordering::Relaxed);
-    }
-}
-
-pub fn is_grpc(headers: &HeaderMap) -> bool {
-    headers.get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc"))
-}
-
-fn too_late() -> Response {
-    refusal(Error::new(ErrorKind::DeadlineExceeded, "DEADLINE_EXCEEDED", "the request's deadline passed"))
-}
-
-fn refusal(error: Error) -> Response {
-    to_status(error).into_http::<Body>()
-}
-
-fn overloaded(is_grpc: bool) -> Response {
-    const MESSAGE: &str = "this server has too many requests in flight; try again";
-    let error = overload(MESSAGE);
-    if is_grpc {
-        return refusal(error);
-    }
-    let (status, headers) = Protocol::Unrouted.head(&error);
-    (status, headers, MESSAGE).into_response()
-}
-
-/// Reads `grpc-timeout`: a number and a unit.
-fn deadline(headers: &HeaderMap) -> Option<Duration> {
-    let text = headers.get(GRPC_TIMEOUT)?.to_str().ok()?;
-    let (digits, unit) = text.split_at_checked(text.len().checked_sub(1)?)?;
-    let unit = match unit {
-        "H" => Duration::from_secs(3600),
-        "M" => Duration::from_secs(60),
-        "S" => Duration::from_secs(1),
-        "m" => Duration::from_millis(1),
-        "u" => Duration::from_micros(1),
-        "n" => Duration::from_nanos(1),
-        _ => return None,
-    };
-    unit.checked_mul(digits.parse().ok()?)
-}
-
-/// tonic refuses a message that is too large with OUT_OF_RANGE, or RESOURCE_EXHAUSTED if it was compressed.
-/// To callers it is a limit like any other.
-fn rename_size_refusal(response: Response) -> Response {
-    let is_ours = response.headers().contains_key("grpc-status-details-bin");
-    match Status::from_header_map(response.headers()) {
-        Some(status) if !is_ours && matches!(status.code(), Code::OutOfRange | Code::ResourceExhausted) => {
-            let message =
-                format!("the request is refused: {}", status.message().trim_start_matches("Error, "));
-            refusal(Error::new(ErrorKind::InvalidArgument, "LIMIT_EXCEEDED", message))
-        }
-        _ => response,
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_deadline_is_read_in_its_unit_and_a_wrong_one_is_ignored() {
-        let read = |text: &str| {
-            deadline(&HeaderMap::from_iter([("grpc-timeout".parse().unwrap(), text.parse().unwrap())]))
-        };
-        assert_eq!(read("250m"), Some(Duration::from_millis(250)));
-        assert_eq!(read("2H"), Some(Duration::from_secs(7200)));
-        assert_eq!([read(""), read("S"), read("5x"), read("-1S")], [None; 4]);
-    }
+/// Whether a request can hold nothing for long. If it is a read that turns out to wait, it takes a place then.
+fn needs_no_place(class: Class, request: &mut Request<Bounded>) -> bool {
+    let is_probe = || request.uri().path() == "/grpc.health.v1.Health/Check";
+    (class == Class::Read || is_probe())
+        && request.headers().get(GRPC_ENCODING).is_none_or(|encoding| encoding == "identity")
+        && request.body_mut().is_small_and_whole()
 }

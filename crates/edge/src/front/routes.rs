@@ -2,47 +2,48 @@
 
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Router;
 use axum::response::{IntoResponse, Response};
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Either};
 use http::Request;
-use hyper::body::Incoming;
 use tower::Service;
 
+use crate::Admission;
+use crate::admission::{Admitted, Class, Identify, Rooms};
 use crate::body::Bounded;
 use crate::grpc::{feed, resolver};
 use crate::langfuse;
 use crate::source::PromptSource;
 
-/// These take their time: uploads have a limit of their own, and reflection has replied before it reads.
-const CLIENT_STREAMS: [&str; 3] = [
-    "/cuebook.v1.TransferService/ApplyChanges",
-    "/cuebook.v1.TransferService/ImportVersions",
-    "/grpc.reflection.",
-];
-
-type Handler<B, T> = Box<dyn Fn(Request<B>) -> BoxFuture<'static, T> + Send + Sync>;
+type Handler<T> = Box<dyn Fn(Request<Bounded>) -> BoxFuture<'static, T> + Send + Sync>;
 
 /// The routes of a listener. Reads of prompts skip the router, which would take longer than finding their answer.
 pub struct Routes {
-    resolver: Handler<Bounded, Result<http::Response<tonic::body::Body>, Infallible>>,
-    langfuse_read: Handler<Incoming, Response>,
+    pub(super) admission: Admission,
+    pub(super) rooms: Arc<Rooms>,
+    pub(super) keys: Arc<dyn Identify>,
+    resolver: Handler<Result<http::Response<tonic::body::Body>, Infallible>>,
+    langfuse_read: Handler<Response>,
     router: Router,
 }
 
 impl Routes {
     /// The APIs that the registry and the sidecar both serve.
-    pub fn reading<S: PromptSource>(source: Arc<S>) -> Self {
+    pub fn reading<S: PromptSource>(source: Arc<S>, admission: Admission) -> Self {
+        let rooms = Arc::new(Rooms::new(admission, source.limits().request_bytes));
+        let source = Arc::new(Admitted { source, rooms: rooms.clone() });
         let resolver = resolver::server(source.clone());
         Self {
             resolver: Box::new(move |request| resolver.clone().call(request)),
-            router: feed::routes(source.clone()),
+            router: feed::routes(source.clone(), rooms.feed.clone()),
+            keys: source.clone(),
             langfuse_read: Box::new(move |request| {
                 Box::pin(langfuse::read(source.clone(), request.into_parts().0))
             }),
+            admission,
+            rooms,
         }
     }
 
@@ -54,19 +55,15 @@ impl Routes {
 
     pub(super) fn call(
         &self,
-        request: Request<Incoming>,
-        body_timeout: Duration,
+        class: Class,
+        request: Request<Bounded>,
     ) -> impl Future<Output = Response> + use<> {
-        let path = request.uri().path();
-        if path.starts_with(resolver::PATHS) {
-            let request = request.map(|body| Bounded::new(body, Some(body_timeout)));
-            return Either::Left((self.resolver)(request).map(IntoResponse::into_response));
+        match class {
+            Class::Read if request.uri().path().starts_with(resolver::PATHS) => {
+                Either::Left((self.resolver)(request).map(IntoResponse::into_response))
+            }
+            Class::Read => Either::Right((self.langfuse_read)(request)),
+            _ => Either::Right(self.router.clone().call(request).map(IntoResponse::into_response).boxed()),
         }
-        if langfuse::is_read(&request) {
-            return Either::Right((self.langfuse_read)(request));
-        }
-        let is_stream = CLIENT_STREAMS.iter().any(|stream| path.starts_with(stream));
-        let request = request.map(|body| Bounded::new(body, (!is_stream).then_some(body_timeout)));
-        Either::Right(self.router.clone().call(request).map(IntoResponse::into_response).boxed())
     }
 }

@@ -1,7 +1,6 @@
 //! A request's span, which continues the caller's trace. With no one listening, it costs one check.
 
-use axum::response::Response;
-use http::Request;
+use http::{Request, StatusCode};
 use opentelemetry_http::HeaderExtractor;
 use tonic::Code;
 use tracing::Span;
@@ -28,13 +27,13 @@ pub(super) fn open<B>(request: &Request<B>, is_rpc: bool) -> Span {
     span
 }
 
-pub(super) fn close(span: Span, response: &Response, code: Option<Code>) {
+pub(super) fn close(span: Span, status: StatusCode, code: Option<Code>) {
     if span.is_disabled() {
         return;
     }
-    span.record("http.response.status_code", i64::from(response.status().as_u16()));
+    span.record("http.response.status_code", i64::from(status.as_u16()));
     span.record("rpc.grpc.status_code", code.map(|code| code as i64));
-    if response.status().is_server_error()
+    if status.is_server_error()
         || matches!(code, Some(Code::Internal | Code::Unavailable | Code::DeadlineExceeded))
     {
         span.record("otel.status_code", "error");

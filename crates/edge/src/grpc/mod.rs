@@ -9,11 +9,14 @@ use std::sync::{Arc, LazyLock};
 use axum::Router;
 use axum::response::IntoResponse;
 use cuebook_core::Result;
+use cuebook_proto::codec::ServerCodec;
 use cuebook_proto::status::to_status;
-use tonic::server::NamedService;
+use tonic::codec::CompressionEncoding;
+use tonic::server::{Grpc, NamedService};
 use tonic::{Request, Response, Status};
 use tower::{Service, ServiceExt, service_fn};
 
+use crate::Ticket;
 use crate::source::{PromptSource, caller};
 
 /// What a handler returns.
@@ -58,13 +61,33 @@ pub(crate) fn mount_lazily<S: Server>(build: impl FnOnce() -> S + Send + 'static
 /// Authenticates a request, hands its message to `work`, and turns the result into a reply.
 ///
 /// The message has arrived by then, so a key that was revoked while it was on its way is refused.
-pub async fn handle<S: PromptSource, T, U, F: Future<Output = Result<U>>>(
+pub async fn handle<S: PromptSource, T: prost::Name, U, F: Future<Output = Result<U>>>(
     source: &S,
     request: Request<T>,
     work: impl FnOnce(S::Caller, T) -> F,
 ) -> Reply<U> {
+    Ticket::of(request.extensions()).hold_message(request.get_ref()).map_err(to_status)?;
     let caller = caller(source, request.metadata().as_ref()).await.map_err(to_status)?;
     work(caller, request.into_inner()).await.map(Response::new).map_err(to_status)
+}
+
+/// As [`handle`], for an RPC that is routed by hand.
+pub async fn unary<S, Q, R, F>(
+    source: &S,
+    request: axum::extract::Request,
+    work: impl Fn(S::Caller, Q) -> F,
+) -> axum::response::Response
+where
+    S: PromptSource,
+    Q: prost::Name + Default + 'static,
+    R: prost::Message + 'static,
+    F: Future<Output = Result<R>>,
+{
+    let service = service_fn(|request| handle(source, request, &work));
+    let mut grpc = Grpc::new(ServerCodec::<R, Q>::default())
+        .accept_compressed(CompressionEncoding::Gzip)
+        .max_decoding_message_size(source.limits().request_bytes);
+    grpc.unary(service, request).await.into_response()
 }
 
 /// Gives a generated server the limit on a request's size, and lets requests be gzipped.

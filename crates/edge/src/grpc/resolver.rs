@@ -13,9 +13,12 @@ use cuebook_proto::v1;
 use futures_util::StreamExt;
 use prost::Message;
 use tonic::Request;
+use uuid::Uuid;
 
 use super::{Reply, handle};
+use crate::admission::SMALL_REPLY;
 use crate::limited;
+use crate::sending::{LARGE_BYTES, Payer, Prefix};
 use crate::source::PromptSource;
 
 pub(crate) const PATHS: &str = "/cuebook.v1.ResolverService/";
@@ -34,20 +37,46 @@ fn read_options(raw: bool, min_revision: i64, subject: &str) -> Result<ReadOptio
     Ok(ReadOptions { raw, min_revision, subject: Some(subject) })
 }
 
+impl<S: PromptSource> Resolver<S> {
+    /// As [`handle`], and names the tenant of a large reply, since the front may not have asked.
+    async fn handle<T: prost::Name, U: Message, F: Future<Output = Result<U>>>(
+        &self,
+        request: Request<T>,
+        work: impl FnOnce(S::Caller, T) -> F,
+    ) -> Reply<U> {
+        let mut tenant = Uuid::nil();
+        let mut response = handle(&*self.0, request, |caller, request| {
+            tenant = self.0.party(&caller).tenant;
+            work(caller, request)
+        })
+        .await?;
+        if response.get_ref().encoded_len() > SMALL_REPLY {
+            response.extensions_mut().insert(Payer(tenant));
+        }
+        Ok(response)
+    }
+}
+
 #[tonic::async_trait]
 impl<S: PromptSource> ResolverService for Resolver<S> {
     async fn resolve(&self, request: Request<v1::ResolveRequest>) -> Reply<ResolveReply> {
-        handle(&*self.0, request, |caller, request| async move {
-            let options = read_options(request.raw, request.min_revision, &request.subject)?;
-            Ok((&self.0.resolve(&caller, &parse_ref("ref", request.r#ref)?, options).await?).into())
-        })
-        .await
+        let mut response: tonic::Response<ResolveReply> = self
+            .handle(request, |caller, request| async move {
+                let options = read_options(request.raw, request.min_revision, &request.subject)?;
+                Ok((&self.0.resolve(&caller, &parse_ref("ref", request.r#ref)?, options).await?).into())
+            })
+            .await?;
+        if response.get_ref().shared.len() >= LARGE_BYTES {
+            let shared = std::mem::take(&mut response.get_mut().shared);
+            response.extensions_mut().insert(Prefix(shared));
+        }
+        Ok(response)
     }
 
     async fn batch_resolve(&self, request: Request<v1::BatchResolveRequest>) -> Reply<BatchReply> {
         /// Enough to hide the round trips of misses, and too few to take the whole pool.
         const AT_ONCE: usize = 4;
-        handle(&*self.0, request, |caller, request| async move {
+        self.handle(request, |caller, request| async move {
             at_most("refs", request.refs.len(), self.0.limits().batch_refs, "references")?;
             let options = read_options(request.raw, request.min_revision, &request.subject)?;
             let (caller, count) = (&caller, request.refs.len());
@@ -70,7 +99,7 @@ impl<S: PromptSource> ResolverService for Resolver<S> {
     }
 
     async fn compile(&self, request: Request<v1::CompileRequest>) -> Reply<v1::CompileResponse> {
-        handle(&*self.0, request, |caller, mut request| async move {
+        self.handle(request, |caller, mut request| async move {
             let arguments = take_arguments(&mut request)?;
             let options = read_options(false, request.min_revision, &request.subject)?;
             let answer = self.0.resolve(&caller, &parse_ref("ref", request.r#ref)?, options).await?;

@@ -23,7 +23,7 @@ pub const ONE_PROMPT: &str = "/api/public/v2/prompts/{*name}";
 pub fn routes<S: PromptSource>(source: Arc<S>, own: Router) -> Router {
     Router::new()
         .route(ONE_PROMPT, get(read::get::<S>))
-        .route(OLD_PROMPTS, get(read::get_old::<S>))
+        .route(OLD_PROMPTS, get(read::get::<S>))
         .with_state(source)
         .merge(own)
         .method_not_allowed_fallback(method_not_allowed)

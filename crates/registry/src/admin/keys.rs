@@ -54,8 +54,11 @@ impl Registry {
         let pager = page.open::<Uuid>(&("keys", show_revoked))?;
         let sees_organization = caller.has(Role::OrganizationAdmin);
         let after = pager.after.unwrap_or_default();
-        let keys =
-            self.store().keys(caller.tenant(), sees_organization, show_revoked, after, pager.limit()).await?;
+        let keys = self
+            .turn_to_look_up(caller)
+            .await?
+            .keys(caller.tenant(), sees_organization, show_revoked, after, pager.limit())
+            .await?;
         Ok(pager.cut(keys, |key| 200 + key.name.len(), |key| key.id))
     }
 

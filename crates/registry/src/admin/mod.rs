@@ -25,7 +25,8 @@ impl Registry {
         let pager = page.open::<i64>(&"setting changes")?;
         let sees_organization = caller.has(Role::OrganizationAdmin);
         let changes = self
-            .store()
+            .turn_to_search(caller)
+            .await?
             .setting_changes(caller.tenant(), sees_organization, pager.after, pager.limit())
             .await?;
         Ok(pager.cut(changes, |_| MOST_BYTES, |change| change.id))

@@ -14,7 +14,8 @@ impl Registry {
     /// The project that the caller acts on, as it is now.
     pub async fn project(&self, caller: &Caller) -> Result<Project> {
         let Tenant { organization, project } = caller.tenant();
-        self.store()
+        self.turn_to_look_up(caller)
+            .await?
             .projects(organization, Some(project), "", 1)
             .await?
             .pop()
@@ -27,7 +28,8 @@ impl Registry {
         let after = pager.after.as_deref().unwrap_or_default();
         refuse_nul("page_token", after)?;
         let projects = self
-            .store()
+            .turn_to_look_up(caller)
+            .await?
             .projects(caller.tenant().organization, caller.key().project_id, after, pager.limit())
             .await?;
         Ok(pager.cut(
@@ -40,7 +42,8 @@ impl Registry {
     pub async fn create_project(&self, caller: &Caller, name: &str) -> Result<Project> {
         caller.require(Role::OrganizationAdmin)?;
         check_slug(name)?;
-        let tx = self.store().begin().await?;
+        let store = self.turn_to_look_up(caller).await?;
+        let tx = store.begin().await?;
         let taken = || {
             Error::new(ErrorKind::AlreadyExists, "NAME_TAKEN", format!("there is already a project {name}"))
         };

@@ -42,7 +42,8 @@ impl Comparing {
         }
         let pager = page.open::<VersionNumber>(query)?;
 
-        let reading = self.0.reader.read_calls(caller.tenant().project).await?;
+        let store = self.turn_to_read(caller).await?;
+        let reading = store.read_calls(caller.tenant().project).await?;
         let prompt = visible_prompt(reading.transaction(), caller, &query.name).await?;
         let baseline = match &query.baseline {
             Some(selector) => Some(find_version(&reading, &prompt, selector.clone()).await?.0),
@@ -75,7 +76,8 @@ impl Comparing {
             after: pager.after.clone(),
             limit: pager.limit(),
         };
-        let reading = self.0.reader.read_calls(caller.tenant().project).await?;
+        let store = self.turn_to_read(caller).await?;
+        let reading = store.read_calls(caller.tenant().project).await?;
         if let Some(name) = &filter.name {
             let prompt = visible_prompt(reading.transaction(), caller, name).await?;
             search.prompt_id = Some(prompt.id);
@@ -92,7 +94,7 @@ impl Comparing {
     pub async fn recent_traffic(&self, caller: &Caller, prompts: &[Uuid]) -> Result<HashMap<Uuid, Traffic>> {
         let since = Grain::Hour.floor(Utc::now()) - TimeDelta::hours(HOURS as i64 - 1);
         let mut by_prompt = HashMap::<Uuid, Traffic>::new();
-        for hour in self.0.reader.traffic(caller.tenant().project, prompts, since).await? {
+        for hour in self.turn_to_read(caller).await?.traffic(caller.tenant().project, prompts, since).await? {
             let traffic = by_prompt.entry(hour.prompt_id).or_default();
             traffic.calls += hour.calls;
             traffic.errors += hour.errors;

@@ -27,7 +27,7 @@ pub(super) struct Batch {
 
 pub(super) struct Lane {
     /// Held by whoever writes for the project.
-    pub(super) turn: tokio::sync::Mutex<()>,
+    pub(super) turn: Arc<tokio::sync::Mutex<()>>,
     batches: Mutex<VecDeque<Batch>>,
     room: Arc<Semaphore>,
 }
@@ -58,9 +58,27 @@ impl Lanes {
     }
 }
 
+/// A batch in its lane. Dropping this takes it out, unless a transaction has it already. If it stayed, callers
+/// who send and hang up could fill memory with batches that no request accounts for.
+pub(super) struct Queued<'a> {
+    lane: &'a Lane,
+    pub(super) receipt: oneshot::Receiver<Result<CallsReceipt>>,
+}
+
+impl Drop for Queued<'_> {
+    fn drop(&mut self) {
+        if !self.receipt.is_terminated() {
+            self.receipt.close();
+            self.lane.batches.lock().retain(|batch| !batch.reply.is_closed());
+        }
+    }
+}
+
 impl Lane {
-    pub(super) fn push(&self, batch: Batch) {
-        self.batches.lock().push_back(batch);
+    pub(super) fn push(&self, calls: Vec<NewCall>) -> Queued<'_> {
+        let (reply, receipt) = oneshot::channel();
+        self.batches.lock().push_back(Batch { calls, reply });
+        Queued { lane: self, receipt }
     }
 
     /// The oldest batches, for one transaction. At least one, if any waits.
@@ -88,5 +106,13 @@ mod tests {
         assert!(lanes.enter(other, 1).is_ok());
         drop(held);
         assert!(lanes.enter(busy, 1).is_ok());
+    }
+
+    #[test]
+    fn a_batch_leaves_its_lane_when_its_caller_gives_up() {
+        let (lane, _room) = Lanes::new().enter(Uuid::nil(), 1).unwrap();
+        let _waiting = lane.push(Vec::new());
+        drop(lane.push(Vec::new()));
+        assert_eq!(lane.take_group().len(), 1);
     }
 }

@@ -14,13 +14,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::TimeDelta;
+use cuebook_core::Result;
 use cuebook_store::Store;
 
 pub use self::compare::Traffic;
 use self::lanes::Lanes;
 use self::metrics::Metrics;
 pub use self::prices::{PricesImported, PricesUpdated};
-use crate::Registry;
+use crate::turns::{Turn, Turns};
+use crate::{Caller, Registry};
 
 const STATEMENT_TIMEOUT: Duration = Duration::from_secs(30);
 const UPKEEP_INTERVAL: Duration = Duration::from_secs(600);
@@ -39,8 +41,8 @@ pub struct Comparing(Arc<Shared>);
 struct Shared {
     registry: Registry,
     retention: TimeDelta,
-    writer: Store,
-    reader: Store,
+    writers: Turns,
+    readers: Turns,
     lanes: Lanes,
     metrics: Metrics,
 }
@@ -53,13 +55,14 @@ impl Comparing {
         metrics: &mut prometheus_client::registry::Registry,
     ) -> Self {
         let pool = || registry.store().separate_pool(settings.pool_size, STATEMENT_TIMEOUT);
-        let (writer, reader) = (pool(), pool());
+        let turns = |work, store| Turns::new(work, store, settings.pool_size, STATEMENT_TIMEOUT);
+        let writer = pool();
         registry.spawn_until_stopped(keep_up(writer.clone(), settings.retention_days));
         Self(Arc::new(Shared {
             registry: registry.clone(),
             retention: TimeDelta::days(settings.retention_days.into()),
-            writer,
-            reader,
+            writers: turns("recording", writer),
+            readers: turns("comparisons", pool()),
             lanes: Lanes::new(),
             metrics: Metrics::register(metrics),
         }))
@@ -67,6 +70,14 @@ impl Comparing {
 
     pub fn registry(&self) -> &Registry {
         &self.0.registry
+    }
+
+    async fn turn_to_read(&self, caller: &Caller) -> Result<Turn<'_>> {
+        self.0.registry.turn(&self.0.readers, caller.tenant().organization).await
+    }
+
+    async fn turn_to_write(&self, caller: &Caller) -> Result<Turn<'_>> {
+        self.0.registry.turn(&self.0.writers, caller.tenant().organization).await
     }
 }
 

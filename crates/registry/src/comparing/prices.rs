@@ -43,7 +43,8 @@ impl Comparing {
                 ));
             }
         }
-        let recording = self.0.writer.begin_recording(caller.tenant().project).await?;
+        let store = self.turn_to_write(caller).await?;
+        let recording = store.begin_recording(caller.tenant().project).await?;
         let stored = recording.put_prices(set, false).await?;
         let removed = recording.remove_prices(remove).await?;
         let removals = removed.iter().map(|model| Setting::new(SettingKind::PriceRemoved, model));
@@ -56,7 +57,8 @@ impl Comparing {
     pub async fn import_prices(&self, caller: &Caller, prices: &[ModelPrice]) -> Result<PricesImported> {
         caller.require(Role::Admin)?;
         check_prices("prices", prices)?;
-        let recording = self.0.writer.begin_recording(caller.tenant().project).await?;
+        let store = self.turn_to_write(caller).await?;
+        let recording = store.begin_recording(caller.tenant().project).await?;
         let imported = recording.put_prices(prices, true).await?;
         // A list has thousands of models, which would bury the rest of the trail.
         let line = Setting::new(SettingKind::PricesImported, "")
@@ -75,7 +77,11 @@ impl Comparing {
         let pager = page.open::<String>(&query)?;
         let after = pager.after.as_deref().unwrap_or_default();
         refuse_nul("page_token", after)?;
-        let prices = self.0.reader.list_prices(caller.tenant().project, query, after, pager.limit()).await?;
+        let prices = self
+            .turn_to_read(caller)
+            .await?
+            .list_prices(caller.tenant().project, query, after, pager.limit())
+            .await?;
         Ok(pager.cut(prices, |listed| 64 + listed.price.model.len(), |listed| listed.price.model.clone()))
     }
 }

@@ -6,11 +6,10 @@ use chrono::Utc;
 use cuebook_core::calls::{Call, CallsReceipt, NewCall, PriceTable, sort_out};
 use cuebook_core::limits::at_most;
 use cuebook_core::{Error, Result};
-use cuebook_store::Tenant;
-use tokio::sync::oneshot;
+use tokio::sync::OwnedMutexGuard;
 
 use super::Comparing;
-use super::lanes::{Batch, Lane};
+use super::lanes::Lane;
 use super::links::Links;
 use crate::Caller;
 
@@ -33,24 +32,30 @@ impl Comparing {
     }
 
     async fn queue(&self, caller: &Caller, calls: Vec<NewCall>) -> Result<CallsReceipt> {
-        let (this, tenant) = (self.clone(), caller.tenant());
-        let (lane, room) = self.0.lanes.enter(tenant.project, calls.len())?;
-        // Detached, since the transaction that it runs may hold other requests' batches.
-        let take_turn = async move {
-            let (_room, (reply, mut receipt)) = (room, oneshot::channel());
-            lane.push(Batch { calls, reply });
-            loop {
-                tokio::select! {
-                    biased;
-                    receipt = &mut receipt => return receipt.map_err(|_| Error::internal("recording failed"))?,
-                    _turn = lane.turn.lock() => this.write_group(tenant, &lane).await,
-                }
-            }
-        };
-        self.0.registry.detached(take_turn).await
+        let (lane, _room) = self.0.lanes.enter(caller.tenant().project, calls.len())?;
+        let mut queued = lane.push(calls);
+        loop {
+            let turn = tokio::select! {
+                biased;
+                receipt = &mut queued.receipt => return receipt.map_err(|_| Error::internal("recording failed"))?,
+                turn = self.wait_in(&lane) => turn?,
+            };
+            let (this, caller, lane) = (self.clone(), caller.clone(), lane.clone());
+            // Detached, since the transaction that it runs may hold other requests' batches.
+            let write = async move {
+                let _turn = turn;
+                this.write_group(&caller, &lane).await;
+                Ok(())
+            };
+            self.0.registry.detached(write).await?;
+        }
     }
 
-    async fn write_group(&self, tenant: Tenant, lane: &Lane) {
+    pub(super) async fn wait_in(&self, lane: &Lane) -> Result<OwnedMutexGuard<()>> {
+        self.0.registry.0.tailer.unless_away(async { Ok(lane.turn.clone().lock_owned().await) }).await
+    }
+
+    async fn write_group(&self, caller: &Caller, lane: &Lane) {
         let (mut calls, mut replies) = (Vec::new(), Vec::new());
         for batch in lane.take_group() {
             replies.push((batch.reply, batch.calls.len()));
@@ -59,18 +64,19 @@ impl Comparing {
         if calls.is_empty() {
             return;
         }
-        let mut outcomes = self.write(tenant, calls).await.map(Vec::into_iter);
+        let mut outcomes = self.write(caller, calls).await.map(Vec::into_iter);
         for (reply, count) in replies {
             let outcomes = outcomes.as_mut().map_err(|error| error.clone());
-            // Nobody listens only if the replica is going down.
+            // Its caller may have given up.
             let _ = reply.send(outcomes.map(|outcomes| receipt(outcomes.take(count))));
         }
     }
 
-    async fn write(&self, tenant: Tenant, calls: Vec<NewCall>) -> Result<Vec<Outcome>> {
-        let store = &self.0.writer;
+    async fn write(&self, caller: &Caller, calls: Vec<NewCall>) -> Result<Vec<Outcome>> {
+        let tenant = caller.tenant();
+        let store = self.turn_to_write(caller).await?;
         let references: Vec<_> = calls.iter().map(|call| (&call.reference, call.time)).collect();
-        let links = Links::load(store, tenant, &references).await?;
+        let links = Links::load(&store, tenant, &references).await?;
         let models: HashSet<_> = calls.iter().flat_map(NewCall::models_to_price).collect();
         let keys: Vec<_> =
             models.into_iter().flat_map(|(provider, model)| PriceTable::keys(provider, model)).collect();

@@ -19,10 +19,12 @@ impl Comparing {
         batch: impl ExactSizeIterator<Item = Result<NewScore>>,
     ) -> Result<ScoresReceipt> {
         at_most("scores", batch.len(), self.0.registry.limits().batch_calls, "scores")?;
-        let (now, tenant, store) = (Utc::now(), caller.tenant(), &self.0.writer);
+        let now = Utc::now();
+        let tenant = caller.tenant();
         let (valid, mut refusals) = sort_out(batch, |score| score.check(now, self.0.retention));
         let (lane, _room) = self.0.lanes.enter(tenant.project, valid.len())?;
-        let _turn = lane.turn.lock().await;
+        let _turn = self.wait_in(&lane).await?;
+        let store = self.turn_to_write(caller).await?;
 
         let mut references = Vec::new();
         for (_, score) in &valid {
@@ -30,7 +32,7 @@ impl Comparing {
                 references.push((reference, score.time));
             }
         }
-        let links = Links::load(store, tenant, &references).await?;
+        let links = Links::load(&store, tenant, &references).await?;
         let (mut of_calls, mut of_versions) = (Vec::new(), Vec::new());
         for (index, NewScore { target, time, mut score }) in valid {
             let reference = match target {

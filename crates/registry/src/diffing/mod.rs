@@ -1,16 +1,21 @@
 //! What differs between two stored versions.
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use cuebook_admission::Room;
 use cuebook_core::answer::{Prepared, ReadOptions};
 use cuebook_core::diff::{Diff, DiffOptions};
 use cuebook_core::{Error, PromptRef, Result};
-use tokio::sync::Semaphore;
 
 use crate::{Caller, Registry};
 
 /// A large diff takes a core for a second, so only a few run at once and reads keep theirs.
-static DIFFS_AT_ONCE: Semaphore = Semaphore::const_new(2);
+pub(crate) fn workers() -> Room {
+    Room::new("workers for diffs", 2)
+}
+
+const PATIENCE: Duration = Duration::from_secs(30);
 
 /// Two versions and their differences.
 #[derive(Debug)]
@@ -31,12 +36,24 @@ impl Registry {
     ) -> Result<Diffed> {
         let from = self.resolve(caller, from, read).await?.prompt;
         let to = self.resolve(caller, to, read).await?.prompt;
-        let turn = DIFFS_AT_ONCE.acquire().await;
+        self.on_diff_worker(caller, move || {
+            let diff = Diff::between(&from.version.definition, &to.version.definition, options);
+            Diffed { from, to, diff }
+        })
+        .await
+    }
+
+    /// Runs a comparison off the async threads, in the caller's turn.
+    pub async fn on_diff_worker<T: Send + 'static>(
+        &self,
+        caller: &Caller,
+        compare: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T> {
+        let turn = self.0.diff_workers.wait(caller.tenant().organization, 1, PATIENCE).await?;
         let work = tokio::task::spawn_blocking(move || {
             // Held here, since the work goes on if the request is cancelled.
             let _turn = turn;
-            let diff = Diff::between(&from.version.definition, &to.version.definition, options);
-            Diffed { from, to, diff }
+            compare()
         });
         work.await.map_err(|_| Error::internal("the diff's task failed"))
     }

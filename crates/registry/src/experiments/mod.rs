@@ -12,12 +12,11 @@ use cuebook_core::experiment::{Design, Experiment, ExperimentFilter, Promotion, 
 use cuebook_core::page::{Page, PageRequest};
 use cuebook_core::write::{WriteOptions, Written};
 use cuebook_core::{Error, Result};
-use cuebook_store::Store;
-use tokio::sync::Semaphore;
 use uuid::Uuid;
 
 use self::start::Start;
 use self::stop::Stop;
+use crate::turns::Turns;
 use crate::{Caller, Registry};
 
 const SCANS_AT_ONCE: usize = 2;
@@ -28,14 +27,14 @@ const SCAN_TIMEOUT: Duration = Duration::from_secs(120);
 pub struct Experiments {
     registry: Registry,
     /// Results read every call of an experiment, on connections that authoring and resolving never wait for.
-    scans: Store,
-    turns: Arc<Semaphore>,
+    scans: Arc<Turns>,
 }
 
 impl Experiments {
     pub fn new(registry: Registry) -> Self {
         let scans = registry.store().separate_pool(SCANS_AT_ONCE, SCAN_TIMEOUT);
-        Self { registry, scans, turns: Arc::new(Semaphore::new(SCANS_AT_ONCE)) }
+        let scans = Arc::new(Turns::new("the results of experiments", scans, SCANS_AT_ONCE, SCAN_TIMEOUT));
+        Self { registry, scans }
     }
 
     /// Starts splitting a label. It takes a writer, or an admin if the label is protected.
@@ -78,14 +77,19 @@ impl Experiments {
 
     /// One of the project's experiments. Any role may.
     pub async fn get(&self, caller: &Caller, id: Uuid) -> Result<Experiment> {
-        let found = self.registry.store().experiment(caller.tenant().project, id, Utc::now()).await?;
+        let found = self
+            .registry
+            .turn_to_look_up(caller)
+            .await?
+            .experiment(caller.tenant().project, id, Utc::now())
+            .await?;
         found.ok_or_else(|| no_experiment(id))
     }
 
     /// What the calls that the caller's project recorded for an experiment show.
     pub async fn results(&self, caller: &Caller, experiment: &Experiment) -> Result<Results> {
-        let _turn = self.turns.acquire().await;
-        let sample = self.scans.experiment_sample(caller.tenant().project, experiment).await?;
+        let store = self.registry.turn(&self.scans, caller.tenant().organization).await?;
+        let sample = store.experiment_sample(caller.tenant().project, experiment).await?;
         Ok(Results::of(experiment, &sample))
     }
 
@@ -102,7 +106,8 @@ impl Experiments {
         let project = caller.tenant().project;
         let found = self
             .registry
-            .store()
+            .turn_to_look_up(caller)
+            .await?
             .experiments(project, filter, Utc::now(), pager.after, pager.limit())
             .await?;
         Ok(pager.cut(found, |_| MOST_BYTES, |experiment| experiment.id))

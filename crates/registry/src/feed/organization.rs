@@ -12,10 +12,11 @@ use tokio::sync::{Notify, Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
+use super::backlog::Backlog;
 use super::wakeups::WatcherWakeups;
 use crate::cache::Names;
 
-/// A watcher that is further behind than this reads the log from Postgres.
+/// A watcher that is further behind than this reads the [backlog](super::backlog).
 const RECENT_EVENTS: usize = 4096;
 
 /// How far the replica has followed the log.
@@ -42,6 +43,7 @@ pub(crate) struct Organization {
     ///
     /// Lock order: `catch_up`, `recent`, then the locks in `names` or `progress`.
     recent: Mutex<Recent>,
+    pub(super) backlog: Backlog,
     progress: watch::Sender<Progress>,
     /// Woken after `progress` has changed. Watchers wait on these, and reads on `progress` itself.
     pub(super) watchers: WatcherWakeups,
@@ -89,6 +91,7 @@ impl Organization {
             id,
             names: Names::default(),
             recent: Mutex::default(),
+            backlog: Backlog::default(),
             progress: watch::Sender::new(Progress { head, resets: 0 }),
             catch_up: tokio::sync::Mutex::default(),
             log_grew: Notify::new(),

@@ -10,8 +10,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use chrono::Utc;
-use cuebook_core::Result;
 use cuebook_core::feed::Position;
+use cuebook_core::{Error, Result};
 use cuebook_store::log::Commit;
 use cuebook_store::{Database, Store};
 use parking_lot::{Mutex, RwLock};
@@ -40,6 +40,7 @@ pub(crate) struct Tailer {
     without_task: Mutex<Vec<Arc<Organization>>>,
     organization_added: Notify,
     in_touch: AtomicBool,
+    touch_changed: Notify,
     started: Instant,
     /// When a poll last worked, in milliseconds after `started`.
     last_contact: AtomicU64,
@@ -56,6 +57,7 @@ impl Tailer {
             without_task: Mutex::default(),
             organization_added: Notify::new(),
             in_touch: AtomicBool::new(true),
+            touch_changed: Notify::new(),
             started: Instant::now(),
             last_contact: AtomicU64::new(0),
         }
@@ -77,6 +79,36 @@ impl Tailer {
 
     pub(crate) fn is_in_touch(&self) -> bool {
         self.in_touch.load(Ordering::Acquire)
+    }
+
+    /// Waits in a queue for Postgres, but doesn't join it or stay in it while Postgres is known to be away.
+    pub(crate) async fn unless_away<T>(&self, wait: impl Future<Output = Result<T>>) -> Result<T> {
+        let away = || {
+            Error::unavailable("DATABASE_UNAVAILABLE", "the registry can't reach its database; try again")
+                .with_retry_after(Duration::from_secs(1))
+        };
+        // What we know is up to one poll old. Without waiting for the next, a request that comes just after
+        // Postgres is back would be refused.
+        if !self.is_in_touch() {
+            let back = tokio::time::timeout(POLL_INTERVAL * 5 / 4, self.until_in_touch_is(true));
+            back.await.map_err(|_| away())?;
+        }
+        tokio::select! {
+            biased;
+            result = wait => result,
+            () = self.until_in_touch_is(false) => Err(away()),
+        }
+    }
+
+    async fn until_in_touch_is(&self, wanted: bool) {
+        loop {
+            // Made before the check, so that a change between the two still wakes us.
+            let changed = self.touch_changed.notified();
+            if self.is_in_touch() == wanted {
+                return;
+            }
+            changed.await;
+        }
     }
 
     /// How long it is since a poll worked.
@@ -165,8 +197,9 @@ impl Tailer {
         match (self.in_touch.swap(in_touch, Ordering::AcqRel), in_touch) {
             (true, false) => tracing::warn!("lost touch with Postgres; serving what is cached, marked stale"),
             (false, true) => tracing::info!("back in touch with Postgres"),
-            _ => {}
+            _ => return,
         }
+        self.touch_changed.notify_waiters();
     }
 
     async fn poll(&self) -> Result<()> {
@@ -174,7 +207,7 @@ impl Tailer {
         let ids: Vec<_> = organizations.iter().map(|organization| organization.id).collect();
         let began = Instant::now();
         let heads = tokio::time::timeout(QUERY_TIMEOUT, self.polls.heads(&ids)).await;
-        let silent = |_| cuebook_core::Error::unavailable("DATABASE_UNAVAILABLE", "Postgres did not answer");
+        let silent = |_| Error::unavailable("DATABASE_UNAVAILABLE", "Postgres did not answer");
         let heads: HashMap<_, _> = heads.map_err(silent)??.into_iter().collect();
         let mut overdue = Vec::new();
         for organization in &organizations {

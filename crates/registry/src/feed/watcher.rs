@@ -11,6 +11,7 @@ use futures_util::Stream;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 use tokio::time::Instant;
 
+use super::backlog::Unsent;
 use super::organization::Progress;
 use super::tailer::POLL_INTERVAL;
 use crate::{Caller, Registry};
@@ -57,6 +58,7 @@ impl Registry {
             cursor: head,
             resets,
             ready: VecDeque::new(),
+            sending: None,
             report_at: Instant::now(),
             _stream_permit: slot,
         };
@@ -89,6 +91,8 @@ struct Watcher {
     /// The organization's count of restores when the cursor was last known to be in its history.
     resets: u64,
     ready: VecDeque<FeedMessage>,
+    /// The stretch of the backlog that `ready` came from, which counts against its room until that is sent.
+    sending: Option<Unsent>,
     /// When to send the cursor by itself, if no event comes first.
     report_at: Instant,
     _stream_permit: OwnedSemaphorePermit,
@@ -113,7 +117,7 @@ impl Watcher {
         // has yet to notice, and then it is our memory that is wrong.
         let found = match in_memory.filter(|found| agrees(found.token)) {
             Some(found) => Some(found),
-            None => self.registry.store().resume_position(organization.id, after, token).await?,
+            None => Box::pin(self.registry.resume_position(organization, after, token)).await?,
         };
         match found {
             Some(position) => self.cursor = position,
@@ -135,8 +139,9 @@ impl Watcher {
             if let Some(message) = self.ready.pop_front() {
                 self.report_at = Instant::now() + self.registry.0.settings.heartbeat_interval;
                 return Ok(FeedMessage { head: head.revision.max(message.position.revision), ..message });
-            } else if resets != self.resets || (head.revision == self.cursor.revision && head != self.cursor)
-            {
+            }
+            self.sending = None;
+            if resets != self.resets || (head.revision == self.cursor.revision && head != self.cursor) {
                 Box::pin(self.reset()).await;
             } else if self.cursor.revision < head.revision {
                 self.read(head).await?;
@@ -180,28 +185,25 @@ impl Watcher {
     /// would refetch, get the old text from our cache, and keep it, since its event has passed.
     async fn read(&mut self, head: Position) -> Result<()> {
         let organization = self.caller.organization();
-        let mut commits = match organization.recent_after(self.cursor.revision) {
-            Some(commits) => commits,
-            None => {
-                let log = Box::pin(self.registry.store().log_after(organization.id, self.cursor, Some(head)))
-                    .await?;
-                log.into_iter()
-                    .filter(|log| log.continues)
-                    .flat_map(|log| log.commits)
-                    .map(Arc::new)
-                    .collect()
-            }
-        };
+        let recent = organization.recent_after(self.cursor.revision);
+        if recent.is_none() {
+            let backlog = Box::pin(self.registry.backlog_after(organization, self.cursor));
+            self.sending =
+                self.registry.0.draining.run_until_cancelled(backlog).await.ok_or_else(shutting_down)??;
+            // Nothing else here need wait, and a thousand watchers sifting a long log would keep writes off the CPU.
+            tokio::task::yield_now().await;
+        }
+        let commits = recent.as_deref().or(self.sending.as_deref()).unwrap_or_default();
         if commits.first().is_none_or(|first| first.previous != self.cursor) {
             Box::pin(self.reset()).await;
             return Ok(());
         }
-        commits.retain(|commit| commit.position.revision <= head.revision);
+        let commits = &commits[..commits.partition_point(|commit| commit.position.revision <= head.revision)];
         let project = self.caller.tenant().project;
         let wanted = |entry: &Entry| {
             entry.audience.includes(&entry.event, project) && self.filter.matches(&entry.event.name)
         };
-        self.ready.extend(pack(&commits, wanted));
+        self.ready.extend(pack(commits, wanted));
         self.cursor = commits.last().map_or(self.cursor, |last| last.position);
         self.report_at = self.report_at.min(Instant::now() + COALESCE);
         Ok(())

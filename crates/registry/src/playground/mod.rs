@@ -71,7 +71,8 @@ impl Playground {
 
         // Everything that can fail comes before the call, so that an answer that was paid for is never lost.
         let keys = PriceTable::keys(Some(provider.name()), model);
-        let prices = self.registry.store().model_prices(caller.tenant().project, &keys).await?;
+        let prices =
+            self.registry.turn_to_look_up(caller).await?.model_prices(caller.tenant().project, &keys).await?;
         self.take_run(caller).await?;
         let started = Instant::now();
         let completion = provider.complete(client, body, self.settings.timeout).await?;
@@ -99,7 +100,9 @@ impl Playground {
 
     async fn take_run(&self, caller: &Caller) -> Result<()> {
         let limit = self.settings.runs_per_minute;
-        let Some(wait) = self.registry.store().take_playground_run(caller.key().id, limit).await? else {
+        let Some(wait) =
+            self.registry.turn_to_look_up(caller).await?.take_playground_run(caller.key().id, limit).await?
+        else {
             return Ok(());
         };
         let message =

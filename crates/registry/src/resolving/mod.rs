@@ -57,7 +57,7 @@ impl Registry {
                 ..answer
             }),
             // In an outage, or once the arm is gone, the label's own version beats no answer.
-            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Unavailable) => Ok(answer),
+            Err(error) if error.kind() == ErrorKind::NotFound || is_passing(&error) => Ok(answer),
             Err(error) => Err(error),
         }
     }
@@ -115,9 +115,13 @@ impl Registry {
         {
             return answer;
         }
-        let entry = match self.load_shared(caller, key).await {
+        let load = async {
+            let _turn = self.turn_to_look_up(caller).await?;
+            self.load_shared(caller, key).await
+        };
+        let entry = match load.await {
             Ok(entry) => entry,
-            Err(error) if error.kind() == ErrorKind::Unavailable => return fallback().unwrap_or(Err(error)),
+            Err(error) if is_passing(&error) => return fallback().unwrap_or(Err(error)),
             Err(error) => return Err(error),
         };
         self.load_arms(caller, key, &entry);
@@ -151,7 +155,7 @@ impl Registry {
             Some(Location::At(target)) => Some(target),
             Some(Location::NowhereAt(position)) if position == head => None,
             _ => {
-                let target = self.store().locate(organization.id, id).await?;
+                let target = self.turn_to_look_up(caller).await?.locate(organization.id, id).await?;
                 let location = target.clone().map_or(Location::NowhereAt(head), Location::At);
                 self.0.cache.locations.insert((organization.id, id), location);
                 target
@@ -178,6 +182,11 @@ fn staged_arm(own: &Answer, subject: Option<&str>) -> Option<Answer> {
     let assignment = staged.routing.assign(subject?, Utc::now())?;
     let arm = staged.arms.iter().find(|arm| arm.version.number == assignment.version)?;
     Some(Answer { prompt: Arc::clone(arm), assignment: Some(assignment), ..*own })
+}
+
+/// Whether Postgres is away or has no turn for us, which says nothing about the prompt.
+fn is_passing(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Unavailable | ErrorKind::ResourceExhausted)
 }
 
 fn answer(entry: &Entry, head: Position, stale: bool) -> Result<Answer> {

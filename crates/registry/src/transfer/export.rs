@@ -33,7 +33,8 @@ pub struct Export {
 impl Registry {
     pub async fn export(&self, caller: &Caller, filter: &ExportFilter) -> Result<Export> {
         let tenant = caller.tenant();
-        let snapshot = self.store().snapshot().await?;
+        let store = self.turn_to_search(caller).await?;
+        let snapshot = store.snapshot().await?;
         let revision = snapshot.head(tenant.organization).await?.revision;
         let mut versions = snapshot.version_states(tenant.project, filter).await?;
         let all = versions.len();
@@ -52,6 +53,12 @@ impl Registry {
 }
 
 impl Export {
+    /// About how much memory the list of what is still to send takes.
+    pub fn size(&self) -> usize {
+        let prompts: usize = self.prompts.values().map(PromptRecord::size).sum();
+        prompts + self.remaining.capacity() * size_of::<ExportedVersion>()
+    }
+
     pub fn is_done(&self) -> bool {
         self.remaining.is_empty()
     }
@@ -70,7 +77,7 @@ impl Export {
         let versions = tokio::select! {
             biased;
             error = self.caller.lapsed() => return Err(error),
-            versions = self.registry.store().versions(&ids) => versions?,
+            versions = async { self.registry.turn_to_search(&self.caller).await?.versions(&ids).await } => versions?,
         };
         if versions.len() != states.len() {
             return Err(interrupted("the database was restored"));

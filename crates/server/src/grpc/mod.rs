@@ -16,7 +16,7 @@ use tonic::Request;
 use crate::source::RegistrySource;
 
 /// [`cuebook_edge::grpc::handle`], with the registry's keys.
-pub(crate) async fn handle<T, U, F: Future<Output = Result<U>>>(
+pub(crate) async fn handle<T: prost::Name, U, F: Future<Output = Result<U>>>(
     registry: &Registry,
     request: Request<T>,
     work: impl FnOnce(Caller, T) -> F,

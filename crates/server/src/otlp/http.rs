@@ -7,12 +7,14 @@ use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
 use cuebook_core::{Error, ErrorKind, Result};
+use cuebook_edge::Ticket;
 use cuebook_edge::body::{self, Unread};
 use cuebook_edge::refusal::{EXPORT_TOO_LARGE, Protocol, UNSUPPORTED_ENCODING};
 use cuebook_proto::status::to_status;
 use cuebook_registry::comparing::Comparing;
 use flate2::read::MultiGzDecoder;
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE, HeaderName};
+use http::request::Parts;
 use http::{HeaderMap, HeaderValue};
 use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceResponse;
 use prost::Message;
@@ -24,9 +26,9 @@ use crate::source::caller;
 const PROTOBUF: &str = "application/x-protobuf";
 const JSON: &str = "application/json";
 
-pub(super) async fn export(State(comparing): State<Comparing>, headers: HeaderMap, body: Body) -> Response {
-    let is_json = header(&headers, CONTENT_TYPE) == JSON;
-    match take(&comparing, &headers, body).await {
+pub(super) async fn export(State(comparing): State<Comparing>, head: Parts, body: Body) -> Response {
+    let is_json = header(&head.headers, CONTENT_TYPE) == JSON;
+    match take(&comparing, &head, body).await {
         Ok(reply) if is_json => {
             let partial = reply.partial_success.map(|partial| {
                 let (rejected, message) = (partial.rejected_spans.to_string(), partial.error_message);
@@ -39,7 +41,8 @@ pub(super) async fn export(State(comparing): State<Comparing>, headers: HeaderMa
     }
 }
 
-async fn take(comparing: &Comparing, headers: &HeaderMap, body: Body) -> Result<ExportTraceServiceResponse> {
+async fn take(comparing: &Comparing, head: &Parts, body: Body) -> Result<ExportTraceServiceResponse> {
+    let headers = &head.headers;
     let registry = comparing.registry();
     let limit = registry.limits().request_bytes;
     let explain = |unread| match unread {
@@ -49,6 +52,7 @@ async fn take(comparing: &Comparing, headers: &HeaderMap, body: Body) -> Result<
     };
     let (caller, body) = body::read(body, limit, || caller(registry, headers), explain).await?;
     let body = decompress(headers, body, limit)?;
+    Ticket::of(&head.extensions).hold(body.len())?;
     match header(headers, CONTENT_TYPE).as_str() {
         JSON => record(comparing, &caller, json::spans(&body).map_err(malformed)?).await,
         PROTOBUF | "application/protobuf" => record(comparing, &caller, protobuf::spans(body)?).await,

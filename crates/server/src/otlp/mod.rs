@@ -13,6 +13,8 @@ use axum::response::IntoResponse;
 use axum::routing::post;
 use bytes::Bytes;
 use cuebook_core::Result;
+use cuebook_edge::Ticket;
+use cuebook_proto::status::to_status;
 use cuebook_registry::Caller;
 use cuebook_registry::comparing::Comparing;
 use opentelemetry_proto::tonic::collector::trace::v1::{
@@ -21,7 +23,7 @@ use opentelemetry_proto::tonic::collector::trace::v1::{
 use opentelemetry_proto::tonic::trace::v1::Span;
 use tonic::codec::CompressionEncoding;
 
-use crate::grpc::handle;
+use crate::source::caller;
 
 pub(crate) fn routes(comparing: &Comparing) -> Router {
     Router::new()
@@ -33,10 +35,13 @@ pub(crate) fn routes(comparing: &Comparing) -> Router {
 
 async fn export_over_grpc(State(comparing): State<Comparing>, request: Request) -> impl IntoResponse {
     let (comparing, registry) = (&comparing, comparing.registry());
-    let export = tower::service_fn(|request: tonic::Request<Bytes>| {
-        handle(registry, request, move |caller, body| async move {
-            record(comparing, &caller, protobuf::spans(body)?).await
-        })
+    let export = tower::service_fn(|request: tonic::Request<Bytes>| async move {
+        let (metadata, extensions, body) = request.into_parts();
+        let reply = async {
+            Ticket::of(&extensions).hold(body.len())?;
+            record(comparing, &caller(registry, metadata.as_ref()).await?, protobuf::spans(body)?).await
+        };
+        reply.await.map(tonic::Response::new).map_err(to_status)
     });
     tonic::server::Grpc::new(protobuf::Undecoded)
         .max_decoding_message_size(registry.limits().request_bytes)

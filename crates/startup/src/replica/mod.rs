@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 use backon::{ExponentialBuilder, Retryable};
 use cuebook_console::Console;
 use cuebook_core::ErrorKind;
-use cuebook_edge::{Discovery, Front, Listener, Metrics};
+use cuebook_edge::{Admission, Discovery, Front, Listener, Metrics};
 use cuebook_registry::Registry;
 use cuebook_registry::comparing::Comparing;
 use cuebook_registry::experiments::Experiments;
@@ -52,6 +52,9 @@ impl Running {
         let discovery = Discovery::whole_api().await;
         listening.start_monitor(metrics.clone(), discovery.readiness(), on_monitor).await?;
 
+        // A low limit for each key is no reason to have room for fewer keys.
+        let admission =
+            Admission { max_watchers: settings.streams_per_key.max(20_000), ..listening.admission };
         let database_id = migrate(&settings.database).await?;
         let registry = Registry::start(settings, database_id, &mut metrics.write())?;
         if registry.bootstrap(bootstrap_key).await? {
@@ -63,14 +66,15 @@ impl Running {
         let comparing = Comparing::start(&registry, calls, &mut metrics.write());
         let experiments = Experiments::new(registry.clone());
         let playground = Playground::new(registry.clone(), playground)?;
-        let mut routes = cuebook_server::registry_routes(&registry, &comparing, &experiments, &playground)
-            .merge(discovery.routes());
+        let mut routes =
+            cuebook_server::registry_routes(&registry, &comparing, &experiments, &playground, admission)
+                .merge(discovery.routes());
         let tls = listening.tls.is_some();
         let console = Console { registry: registry.clone(), comparing, experiments, playground, tls };
         if serves_console {
             routes = routes.merge(console.routes());
         }
-        let front = Front::new(routes, listening.admission, &mut metrics.write());
+        let front = Front::new(routes, &mut metrics.write());
 
         // Not before: a client that could connect would wait here instead of trying another replica.
         let socket = match bind(address).await {

@@ -44,8 +44,8 @@ impl Running {
         let sidecar = Sidecar::start(settings, &mut metrics.write(), draining.clone())?;
         listening.start_monitor(metrics.clone(), discovery.readiness(), on_monitor).await?;
 
-        let routes = sidecar.routes().merge(discovery.routes());
-        let front = Front::new(routes, listening.admission, &mut metrics.write());
+        let routes = sidecar.routes(listening.admission).merge(discovery.routes());
+        let front = Front::new(routes, &mut metrics.write());
         let (listener, url) = address.bind(listening.scheme()).await?;
         let server = front.serve(listener.with_tls(listening.tls.clone()), draining.clone());
         Ok(Self { url, sidecar, discovery, shutdown_delay: listening.shutdown_delay, draining, server })

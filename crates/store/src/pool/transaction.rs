@@ -61,6 +61,11 @@ impl Store {
 }
 
 impl Transaction {
+    /// Lifts the limit of an [impatient pool](crate::Store::connect_impatiently) for the rest of the transaction.
+    pub async fn wait_for_locks(&self) -> Result<()> {
+        self.batch("SET LOCAL lock_timeout = 0").await
+    }
+
     pub async fn commit(self) -> Result<()> {
         self.commit_with(&[]).await
     }

@@ -7,7 +7,7 @@ use cuebook_core::access::Role;
 use cuebook_core::transfer::{ExportFilter, History};
 use cuebook_core::write::WriteOptions;
 use cuebook_core::{Result, VersionNumber};
-use cuebook_edge::mount_limited;
+use cuebook_edge::{Ticket, mount_limited};
 use cuebook_proto::convert::release::warnings;
 use cuebook_proto::convert::transfer::parse_change;
 use cuebook_proto::convert::{non_empty, parse_each, parse_folder};
@@ -20,18 +20,16 @@ use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryStreamExt};
 use tonic::{Request, Response, Status, Streaming};
 
-use self::upload::Uploads;
 use super::common_options;
 use super::{Reply, handle};
 
 pub(crate) fn routes(registry: &Registry) -> Router {
-    let transfer = Transfer { registry: registry.clone(), uploads: Uploads::new() };
+    let transfer = Transfer { registry: registry.clone() };
     mount_limited!(TransferServiceServer::new(transfer), registry.limits())
 }
 
 struct Transfer {
     registry: Registry,
-    uploads: Uploads,
 }
 
 #[tonic::async_trait]
@@ -42,7 +40,7 @@ impl TransferService for Transfer {
         &self,
         request: Request<Streaming<v1::ApplyChangesRequest>>,
     ) -> Reply<v1::ApplyChangesResponse> {
-        let (caller, upload) = self.uploads.receive(&self.registry, Role::Reader, request).await?;
+        let (caller, upload) = upload::receive(&self.registry, Role::Reader, request).await?;
         let changes = parse_each("changes", upload.items, parse_change).map_err(to_status)?;
         let options = WriteOptions {
             override_reason: non_empty(upload.commit.override_reason),
@@ -64,7 +62,7 @@ impl TransferService for Transfer {
         &self,
         request: Request<Streaming<v1::ImportVersionsRequest>>,
     ) -> Reply<v1::ImportVersionsResponse> {
-        let (caller, upload) = self.uploads.receive(&self.registry, Role::Admin, request).await?;
+        let (caller, upload) = upload::receive(&self.registry, Role::Admin, request).await?;
         let command = parse_each("prompts", upload.items, History::try_from)
             .and_then(|pieces| ImportVersions::new(pieces, upload.commit.delete_unresolved))
             .map_err(to_status)?;
@@ -82,10 +80,14 @@ impl TransferService for Transfer {
     }
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
+        /// A longer list counts for this, which is all of a tenant's share, so that any project can be exported.
+        const MOST_CHARGED: usize = 40 << 20;
+        let ticket = Ticket::of(request.extensions());
         handle(&self.registry, request, |caller, request| async move {
             let filter =
                 ExportFilter { folder: parse_folder(&request.folder)?, latest_only: request.latest_only };
             let export = self.registry.export(&caller, &filter).await?;
+            ticket.hold(export.size().min(MOST_CHARGED))?;
             let project = caller.tenant().project;
             // Even an empty export has a first page, which says its revision.
             let pages = stream::try_unfold(Some(export), move |export: Option<Export>| async move {

@@ -1,29 +1,22 @@
 //! Receiving a client stream whole, so that no lock is held while a client takes its time.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use cuebook_core::access::Role;
 use cuebook_core::limits::at_most;
 use cuebook_core::transfer::{MAX_STREAM_BYTES, MAX_STREAM_FIELDS, MAX_STREAM_ITEMS};
 use cuebook_core::{Error, ErrorKind};
+use cuebook_edge::Ticket;
 use cuebook_proto::codec::item_count;
 use cuebook_proto::status::to_status;
 use cuebook_proto::v1::{self, apply_changes_request, import_versions_request};
 use cuebook_registry::{Caller, Registry};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, timeout_at};
 use tonic::{Request, Status, Streaming};
 
 use crate::source::caller;
 
-/// What all the streams on a replica may hold at once.
-const ROOM_BYTES: usize = 4 * MAX_STREAM_BYTES;
-
-/// What a string or a nested message typically takes in memory, beyond its bytes.
-const FIELD_BYTES: usize = 64;
-
-/// How long a stream may keep its share of that room while it arrives.
+/// How long a stream may keep its memory while it arrives.
 const PATIENCE: Duration = Duration::from_secs(600);
 
 /// A message of a stream of items that ends with a commit.
@@ -74,73 +67,58 @@ impl Framed for v1::ImportVersionsRequest {
 pub(super) struct Upload<M: Framed> {
     pub(super) items: Vec<M::Item>,
     pub(super) commit: M::Commit,
-    _room: Vec<OwnedSemaphorePermit>,
 }
 
-pub(super) struct Uploads(Arc<Semaphore>);
+/// Gives the whole stream with its caller. As with [any body](cuebook_edge::body::read), the key is checked again
+/// once all has arrived.
+pub(super) async fn receive<M: Framed>(
+    registry: &Registry,
+    role: Role,
+    request: Request<Streaming<M>>,
+) -> Result<(Caller, Upload<M>), Status> {
+    let (metadata, extensions, stream) = request.into_parts();
+    let authenticate = || caller(registry, metadata.as_ref());
+    let sender = authenticate().await.map_err(to_status)?;
+    sender.require(role).map_err(to_status)?;
+    let upload = collect(&sender, &Ticket::of(&extensions), stream).await?;
+    Ok((authenticate().await.map_err(to_status)?, upload))
+}
 
-impl Uploads {
-    pub(super) fn new() -> Self {
-        Self(Arc::new(Semaphore::new(ROOM_BYTES)))
-    }
-
-    /// Gives the whole stream with its caller. As with [any body](cuebook_edge::body::read), the key is checked again
-    /// once all has arrived.
-    pub(super) async fn receive<M: Framed>(
-        &self,
-        registry: &Registry,
-        role: Role,
-        request: Request<Streaming<M>>,
-    ) -> Result<(Caller, Upload<M>), Status> {
-        let (metadata, _, stream) = request.into_parts();
-        let authenticate = || caller(registry, metadata.as_ref());
-        let sender = authenticate().await.map_err(to_status)?;
-        sender.require(role).map_err(to_status)?;
-        let upload = self.collect(&sender, stream).await?;
-        Ok((authenticate().await.map_err(to_status)?, upload))
-    }
-
-    async fn collect<M: Framed>(
-        &self,
-        caller: &Caller,
-        mut stream: Streaming<M>,
-    ) -> Result<Upload<M>, Status> {
-        let deadline = Instant::now() + PATIENCE;
-        let (mut items, mut room, mut commit) = (Vec::new(), Vec::new(), None);
-        let (mut count, mut bytes, mut fields) = (0, 0, 0);
-        loop {
-            let message = tokio::select! {
-                biased;
-                error = caller.lapsed() => return Err(to_status(error)),
-                message = timeout_at(deadline, stream.message()) => message.map_err(|_| too_slow())??,
-            };
-            // A cancelled call looks like the end of its stream, so only a commit says that all has come.
-            let Some(message) = message else {
-                let commit = commit.ok_or_else(|| misframed("is missing from the end of the stream"))?;
-                return Ok(Upload { items, commit, _room: room });
-            };
-            let (size, own_fields) = (message.encoded_len(), item_count(&message));
-            match message.frame() {
-                _ if commit.is_some() => return Err(misframed("must be the last message of the stream")),
-                None => return Err(to_status(Error::invalid("kind", "is required in every message"))),
-                Some(Frame::Commit(last)) => commit = Some(last),
-                Some(Frame::Item(item, counts_for)) => {
-                    (count, bytes, fields) = (count + counts_for, bytes + size, fields + own_fields);
-                    at_most("the stream", count, MAX_STREAM_ITEMS, "changes or versions so far")
-                        .and_then(|()| at_most("the stream", bytes, MAX_STREAM_BYTES, "bytes so far"))
-                        .and_then(|()| {
-                            at_most(
-                                "the stream",
-                                fields,
-                                MAX_STREAM_FIELDS,
-                                "strings and nested messages so far",
-                            )
-                        })
-                        .map_err(to_status)?;
-                    let permits = u32::try_from(size + FIELD_BYTES * own_fields).unwrap_or(u32::MAX);
-                    room.push(self.0.clone().try_acquire_many_owned(permits).map_err(|_| busy())?);
-                    items.push(item);
-                }
+async fn collect<M: Framed>(
+    caller: &Caller,
+    ticket: &Ticket,
+    mut stream: Streaming<M>,
+) -> Result<Upload<M>, Status> {
+    let deadline = Instant::now() + PATIENCE;
+    let mut items = Vec::new();
+    let mut commit = None;
+    let (mut count, mut bytes, mut fields) = (0, 0, 0);
+    loop {
+        let message = tokio::select! {
+            biased;
+            error = caller.lapsed() => return Err(to_status(error)),
+            message = timeout_at(deadline, stream.message()) => message.map_err(|_| too_slow())??,
+        };
+        // A cancelled call looks like the end of its stream, so only a commit says that all has come.
+        let Some(message) = message else {
+            let commit = commit.ok_or_else(|| misframed("is missing from the end of the stream"))?;
+            return Ok(Upload { items, commit });
+        };
+        let (size, own_fields) = (message.encoded_len(), item_count(&message));
+        match message.frame() {
+            _ if commit.is_some() => return Err(misframed("must be the last message of the stream")),
+            None => return Err(to_status(Error::invalid("kind", "is required in every message"))),
+            Some(Frame::Commit(last)) => commit = Some(last),
+            Some(Frame::Item(item, counts_for)) => {
+                (count, bytes, fields) = (count + counts_for, bytes + size, fields + own_fields);
+                at_most("the stream", count, MAX_STREAM_ITEMS, "changes or versions so far")
+                    .and_then(|()| at_most("the stream", bytes, MAX_STREAM_BYTES, "bytes so far"))
+                    .and_then(|()| {
+                        at_most("the stream", fields, MAX_STREAM_FIELDS, "strings and nested messages so far")
+                    })
+                    .and_then(|()| ticket.hold_decoded(bytes, fields))
+                    .map_err(to_status)?;
+                items.push(item);
             }
         }
     }
@@ -153,9 +131,4 @@ fn misframed(cause: &str) -> Status {
 fn too_slow() -> Status {
     let message = format!("the stream did not end within the limit of {} seconds", PATIENCE.as_secs());
     to_status(Error::new(ErrorKind::DeadlineExceeded, "DEADLINE_EXCEEDED", message))
-}
-
-fn busy() -> Status {
-    let message = "the server is receiving too many large transfers; try again";
-    to_status(Error::new(ErrorKind::ResourceExhausted, "TRANSFERS_BUSY", message))
 }
