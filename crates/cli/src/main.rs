@@ -4,6 +4,7 @@
 
 mod allocator;
 mod argument;
+mod ask;
 mod atomic_file;
 mod commands;
 mod connection;
@@ -15,9 +16,11 @@ mod folder;
 mod input;
 mod output;
 mod pages;
+mod releases;
 mod retry;
 mod subcommands;
 mod sync;
+mod trail;
 mod write;
 
 use std::process::ExitCode;

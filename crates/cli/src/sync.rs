@@ -9,7 +9,7 @@ use cuebook_core::content::Content;
 use cuebook_core::definition::Definition;
 use cuebook_core::diff::{Diff, DiffOptions};
 use cuebook_core::text::{quote, some_of};
-use cuebook_core::transfer::ExportFilter;
+use cuebook_core::transfer::{ExportFilter, History};
 use cuebook_core::{Label, PromptName, VersionNumber};
 use cuebook_files::document::Document;
 use serde::Serialize;
@@ -19,8 +19,10 @@ use crate::download::Download;
 use crate::folder::{File, Folder, Lock, Places, Seen};
 use crate::input::Encoding;
 use crate::output;
+use crate::trail::{Saved, Trail};
 
-/// A prompt's latest version in the registry.
+/// The version that a file is compared with: the latest, or the one that has the folder's label. Where no version
+/// has that label, it is the newest that the folder has had.
 pub(crate) struct Head {
     pub(crate) document: Document,
     pub(crate) number: VersionNumber,
@@ -35,6 +37,8 @@ pub(crate) struct Entry {
     pub(crate) file: Option<File>,
     pub(crate) head: Option<Head>,
     pub(crate) seen: Option<Seen>,
+    /// In a folder that follows a label, for a prompt that the registry has.
+    pub(crate) trail: Option<Trail>,
 }
 
 pub(crate) struct Survey {
@@ -43,32 +47,56 @@ pub(crate) struct Survey {
     pub(crate) lock: Lock,
 }
 
-pub(crate) async fn survey(root: &Path, encoding: Encoding, channel: &Channel) -> Result<Survey> {
-    let mut download = Download::start(channel, ExportFilter { folder: None, latest_only: true }).await?;
+/// Compares the folder with what `label` is on, or without one with the latest versions.
+pub(crate) async fn survey(
+    root: &Path,
+    label: Option<&Label>,
+    encoding: Encoding,
+    channel: &Channel,
+) -> Result<Survey> {
+    let filter = ExportFilter { folder: None, latest_only: label.is_none() };
+    let mut download = Download::start(channel, filter).await?;
+    let mut lock = Lock::read(root, download.project_id.clone(), label.cloned())?;
     let mut heads = BTreeMap::new();
-    while let Some(history) = download.next().await? {
-        for version in history.versions {
+    let mut trails = BTreeMap::new();
+    while let Some(History { prompt, versions }) = download.next().await? {
+        for version in versions.into_iter().filter(|version| version.deleted_at.is_none()) {
+            if let Some(label) = label {
+                let trail = trails.entry(prompt.name.clone()).or_insert_with(|| Trail {
+                    label: label.clone(),
+                    etag: prompt.etag.clone(),
+                    versions: Vec::new(),
+                    taken: lock.taken(&prompt.name),
+                });
+                let saved = Saved::of(&version);
+                let was_in_files = saved.is_from_files || trail.taken.contains(&saved.number);
+                let is_head = saved.labels.contains(label) || (was_in_files && trail.followed().is_none());
+                trail.versions.push(saved);
+                if !is_head {
+                    continue;
+                }
+            }
             let head = Head {
-                document: Document::of(&history.prompt, &version),
+                document: Document::of(&prompt, &version),
                 number: version.number,
                 labels: version.labels,
                 author: version.on_behalf_of.or(version.author).unwrap_or_default(),
-                etag: history.prompt.etag.clone(),
+                etag: prompt.etag.clone(),
             };
-            heads.insert(history.prompt.name.clone(), head);
+            heads.insert(prompt.name.clone(), head);
         }
     }
     // The files are read last, so that an edit made during the download is seen.
-    let mut lock = Lock::read(root, download.project_id)?;
     let is_prompt = |name: &PromptName| heads.contains_key(name) || lock.prompts.contains_key(name);
     let Folder { mut files, places } = Folder::read(root, encoding, &is_prompt)?;
     lock.finish_pull(|name| files.get(name).map(|file| file.document.digest()));
     let names: BTreeSet<PromptName> =
-        files.keys().chain(heads.keys()).chain(lock.prompts.keys()).cloned().collect();
+        files.keys().chain(heads.keys()).chain(trails.keys()).chain(lock.prompts.keys()).cloned().collect();
     let entry = |name: PromptName| Entry {
         file: files.remove(&name),
         head: heads.remove(&name),
         seen: lock.prompts.get(&name).cloned(),
+        trail: trails.remove(&name),
         name,
     };
     Ok(Survey { entries: names.into_iter().map(entry).collect(), places, lock })
@@ -79,6 +107,30 @@ impl Entry {
     pub(crate) fn pushed(&self) -> Option<Document> {
         let file = &self.file.as_ref()?.document;
         Some(file.laid_over(self.head.as_ref().map_or(file, |head| &head.document)))
+    }
+
+    /// None if the registry has no such prompt.
+    pub(crate) fn etag(&self) -> Option<&str> {
+        self.head.as_ref().map(|head| &*head.etag).or(self.trail.as_ref().map(|trail| &*trail.etag))
+    }
+
+    pub(crate) fn is_in_registry(&self) -> bool {
+        self.etag().is_some()
+    }
+
+    /// In a folder that follows a label, the version that the file equals. See [`Trail::matching`].
+    pub(crate) fn matching(&self, labels: &[Label]) -> Option<&Saved> {
+        self.trail.as_ref()?.matching(&self.file.as_ref()?.document, &self.pushed()?.definition, labels)
+    }
+
+    /// Whether the followed label is on a version that was made elsewhere, and that the folder has never had.
+    pub(crate) fn has_unseen_edit(&self) -> bool {
+        let Some(trail) = &self.trail else { return false };
+        trail.followed().is_some_and(|followed| {
+            !trail.is_known(followed)
+                && self.changed_in_registry()
+                && self.matching(&[]).is_none_or(|own| own.number != followed.number)
+        })
     }
 
     /// Whether a push would leave the prompt as it is.
@@ -121,6 +173,10 @@ impl Entry {
     pub(crate) fn print_conflict(&self) -> Result<()> {
         let cause = match (&self.head, &self.seen) {
             (None, _) => "was deleted in the registry".to_owned(),
+            (Some(head), _) if let Some(trail) = &self.trail => format!(
+                "has {} on version {} by {}, which these files have never had",
+                trail.label, head.number, head.author
+            ),
             (Some(head), None) => {
                 format!("is in the registry already, with version {} by {}", head.number, head.author)
             }

@@ -15,23 +15,15 @@ use crate::output::{self, Format, events};
 
 const HEADING: &str = "Safeguards";
 
+/// What every write takes.
 #[derive(Args)]
-pub(crate) struct Write {
+pub(crate) struct Safeguards {
     /// Show what would change, and change nothing
     #[arg(long, help_heading = HEADING)]
     pub(crate) dry_run: bool,
-    /// Fail if anything about the prompt has changed since it had this etag
-    #[arg(long, help_heading = HEADING)]
-    pub(crate) etag: Option<String>,
-    /// Fail if the highest version is another. 0 means that the name must be new
-    #[arg(long, value_name = "NUMBER", help_heading = HEADING)]
-    pub(crate) expected_version: Option<i32>,
     /// Fail unless the outcome is the one that a dry run gave this digest for
     #[arg(long, value_name = "DIGEST", help_heading = HEADING)]
     pub(crate) expected_digest: Option<String>,
-    /// Make the command safe to repeat for a day: a repeat gives the first result
-    #[arg(long, value_name = "ID", help_heading = HEADING)]
-    pub(crate) request_id: Option<String>,
     /// The person to record beside the key's name
     #[arg(long, env = "CUEBOOK_ON_BEHALF_OF", value_name = "NAME", help_heading = HEADING)]
     pub(crate) on_behalf_of: Option<String>,
@@ -41,6 +33,32 @@ pub(crate) struct Write {
     connection: Connection,
 }
 
+/// What a write to one prompt takes.
+#[derive(Args)]
+pub(crate) struct Write {
+    /// Fail if anything about the prompt has changed since it had this etag
+    #[arg(long, help_heading = HEADING)]
+    pub(crate) etag: Option<String>,
+    /// Fail if the highest version is another. 0 means that the name must be new
+    #[arg(long, value_name = "NUMBER", help_heading = HEADING)]
+    pub(crate) expected_version: Option<i32>,
+    /// Make the command safe to repeat for a day: a repeat gives the first result
+    #[arg(long, value_name = "ID", help_heading = HEADING)]
+    pub(crate) request_id: Option<String>,
+    #[command(flatten)]
+    pub(crate) policy: Override,
+    #[command(flatten)]
+    safeguards: Safeguards,
+}
+
+impl std::ops::Deref for Write {
+    type Target = Safeguards;
+
+    fn deref(&self) -> &Safeguards {
+        &self.safeguards
+    }
+}
+
 #[derive(Args)]
 pub(crate) struct Blocking {
     /// Also delete the unlabelled versions of other prompts that would no longer resolve
@@ -48,7 +66,35 @@ pub(crate) struct Blocking {
     pub(crate) delete_blocking_versions: bool,
 }
 
-/// Completes any write request with the safeguards of a [`Write`].
+#[derive(Args)]
+pub(crate) struct Override {
+    /// For admins: go ahead although a label's policy forbids it. The reason is kept in the audit trail
+    #[arg(long = "override", value_name = "REASON", global = true, help_heading = HEADING)]
+    #[arg(value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    override_reason: Option<String>,
+}
+
+impl Override {
+    pub(crate) fn reason(&self) -> String {
+        self.override_reason.clone().unwrap_or_default()
+    }
+}
+
+/// Completes a request with [`Safeguards`], and with an id of its own that makes it safe to send again.
+macro_rules! safeguarded {
+    ($write:expr, $request:ident { $($field:ident $(: $value:expr)?),* $(,)? }) => {
+        cuebook_proto::v1::$request {
+            $($field $(: $value)?,)*
+            expected_digest: $write.expected_digest.clone().unwrap_or_default(),
+            request_id: uuid::Uuid::new_v4().to_string(),
+            validate_only: $write.dry_run,
+            on_behalf_of: $write.on_behalf_of.clone().unwrap_or_default(),
+        }
+    };
+}
+pub(crate) use safeguarded;
+
+/// Completes a request about one prompt with the flags of a [`Write`].
 macro_rules! guarded {
     ($write:expr, $request:ident { $($field:ident $(: $value:expr)?),* $(,)? }) => {
         cuebook_proto::v1::$request {
@@ -56,51 +102,84 @@ macro_rules! guarded {
             etag: $write.etag.clone().unwrap_or_default(),
             expected_version: $write.expected_version,
             expected_digest: $write.expected_digest.clone().unwrap_or_default(),
-            override_reason: String::new(),
             request_id: $write.request_id.clone().unwrap_or_default(),
             validate_only: $write.dry_run,
             on_behalf_of: $write.on_behalf_of.clone().unwrap_or_default(),
+            override_reason: $write.policy.reason(),
         }
     };
 }
 pub(crate) use guarded;
 
-impl Write {
+/// The reply to a write.
+pub(crate) trait Reply: prost::Message {
+    fn warnings(&self) -> &[v1::Warning];
+}
+
+macro_rules! replies {
+    ($($reply:ident),* $(,)?) => {
+        $(impl Reply for v1::$reply {
+            fn warnings(&self) -> &[v1::Warning] {
+                &self.warnings
+            }
+        })*
+    };
+}
+
+replies! {
+    CreateVersionResponse, UpdateLabelsResponse, UpdateTagsResponse, RollbackResponse, DeleteVersionResponse,
+    DeletePromptResponse, UndeleteResponse, PurgeVersionResponse, SetScopeResponse, StopExperimentResponse,
+    SetEnvironmentResponse,
+}
+
+impl Reply for v1::SetHoldResponse {
+    fn warnings(&self) -> &[v1::Warning] {
+        &[]
+    }
+}
+
+impl Safeguards {
     pub(crate) async fn connect(&self) -> Result<Remote> {
         Ok(Remote(self.connection.connect().await?))
     }
 
-    /// Prints the reply, or the events that it lists.
-    pub(crate) fn report(&self, reply: &impl prost::Message, effects: Option<&v1::Effects>) -> Result<()> {
-        if self.format.json {
-            return output::json(reply);
+    /// Prints the reply, or the events that it lists, and its warnings.
+    pub(crate) fn report(&self, reply: &impl Reply, effects: Option<&v1::Effects>) -> Result<()> {
+        self.print(reply, effects)?;
+        match effects.map_or(0, |effects| effects.event_count) {
+            _ if self.format.json => {}
+            0 => output::note("Nothing to change."),
+            _ if self.dry_run => output::dry_run(effects),
+            _ => {}
         }
-        let effects = effects.cloned().unwrap_or_default();
-        for event in &effects.events {
-            output::line(format_args!("{}: {}", events::subject(event), events::change(event)))?;
-        }
-        let unlisted = effects.event_count as usize - effects.events.len().min(effects.event_count as usize);
-        if unlisted > 0 {
-            output::line(format_args!("and {unlisted} more"))?;
-        }
-        if effects.other_project_count > 0 {
-            output::line(format_args!(
-                "prompts of other projects that change too: {}",
-                effects.other_project_count
-            ))?;
-        }
-        if effects.event_count == 0 {
-            output::note("Nothing to change.");
-        } else if self.dry_run {
-            output::note("This was a dry run, and nothing changed.");
-            if !effects.digest.is_empty() {
-                output::note(format_args!(
-                    "To do exactly this or nothing: --expected-digest {}",
-                    effects.digest
-                ));
+        Ok(())
+    }
+
+    /// As [`Self::report`], for a change that may have no event. `outcome` says what it came to.
+    pub(crate) fn report_setting(
+        &self,
+        reply: &impl Reply,
+        effects: Option<&v1::Effects>,
+        outcome: &str,
+    ) -> Result<()> {
+        self.print(reply, effects)?;
+        if !self.format.json {
+            output::line(outcome)?;
+            if self.dry_run {
+                output::dry_run(effects);
             }
         }
         Ok(())
+    }
+
+    fn print(&self, reply: &impl Reply, effects: Option<&v1::Effects>) -> Result<()> {
+        // The write is done, so its warnings are due even if standard output has been closed.
+        let printed = match self.format.json {
+            true => output::json(reply),
+            false => effects.map_or(Ok(()), events::print_effects),
+        };
+        output::warnings(reply.warnings());
+        printed
     }
 }
 

@@ -1,16 +1,20 @@
-//! The export file: a header, each prompt followed by its versions, and a last line that counts them.
+//! The export file: a header, the rules for labels, each prompt followed by its versions, and a last line that counts them.
 
 use std::cell::Cell;
 use std::io::{self, Read};
 
 use cuebook_core::transfer::{History, PromptRecord, VersionRecord};
+use cuebook_core::{Label, PromptName, VersionNumber};
 use serde::{Deserialize, Serialize};
 use serde_json::error::Category;
 
 const FORMAT: &str = "cuebook-export";
 
 /// Raised with any change that an older release would misread. Every release reads the earlier ones.
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
+
+/// An export with no [`Rules`] is written in this format, which every release reads.
+const PLAIN_FORMAT_VERSION: u32 = 1;
 
 /// More than the largest version could take with every character escaped.
 const MAX_LINE_BYTES: usize = 32 * 1024 * 1024;
@@ -24,6 +28,8 @@ struct Header {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum Line {
+    Label(LabelRecord),
+    Hold(HoldRecord),
     Prompt(PromptRecord),
     /// Of the prompt before it.
     Version(Box<VersionRecord>),
@@ -34,18 +40,79 @@ enum Line {
 pub struct Counts {
     pub prompts: usize,
     pub versions: usize,
+    /// The `label` and `hold` lines.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub rules: usize,
+}
+
+/// All that an export holds.
+#[derive(Debug, Default, PartialEq)]
+pub struct Archive {
+    pub rules: Rules,
+    pub histories: Vec<History>,
+}
+
+/// A project's environments, policies and holds.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Rules {
+    pub labels: Vec<LabelRecord>,
+    pub holds: Vec<HoldRecord>,
+}
+
+impl Rules {
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    fn len(&self) -> usize {
+        self.labels.len() + self.holds.len()
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LabelRecord {
+    pub label: Label,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub over: Option<Label>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub requirements: Vec<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub writers_may_revert: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct HoldRecord {
+    pub name: PromptName,
+    pub label: Label,
+    pub version: VersionNumber,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 /// Turns an export into lines, piece by piece.
 #[derive(Default)]
 pub struct Writer {
     pub counts: Counts,
+    rules: Rules,
     current: Option<PromptRecord>,
 }
 
 impl Writer {
+    pub fn new(rules: Rules) -> Self {
+        Self { counts: Counts { rules: rules.len(), ..Counts::default() }, rules, current: None }
+    }
+
+    /// The first line, and the rules.
     pub fn header(&self) -> String {
-        line(&Header { format: FORMAT.into(), format_version: FORMAT_VERSION })
+        let format_version = if self.rules.is_empty() { PLAIN_FORMAT_VERSION } else { FORMAT_VERSION };
+        let mut lines = line(&Header { format: FORMAT.into(), format_version });
+        lines.extend(self.rules.labels.iter().map(|label| line(&Line::Label(label.clone()))));
+        lines.extend(self.rules.holds.iter().map(|hold| line(&Line::Hold(hold.clone()))));
+        lines
     }
 
     pub fn lines(&mut self, History { prompt, versions }: History) -> String {
@@ -96,8 +163,13 @@ impl<R: Read> Read for Metered<'_, R> {
     }
 }
 
-/// Reads a whole export, or says where it is wrong.
+/// The prompts of an export.
 pub fn read(source: impl Read) -> Result<Vec<History>, String> {
+    read_whole(source).map(|archive| archive.histories)
+}
+
+/// Reads a whole export, or says where it is wrong.
+pub fn read_whole(source: impl Read) -> Result<Archive, String> {
     const CUT_OFF: &str = "is cut off: its last line is missing. Export again";
     let record_bytes = Cell::new(0);
     let source = io::BufReader::new(Metered { source, record_bytes: &record_bytes });
@@ -111,6 +183,7 @@ pub fn read(source: impl Read) -> Result<Vec<History>, String> {
         _ => return Err("line 1: is not the header that `cuebook export` writes".into()),
     }
 
+    let mut rules = Rules::default();
     let mut histories: Vec<History> = Vec::new();
     let mut lines = json.into_iter::<Line>();
     let stated = loop {
@@ -121,6 +194,8 @@ pub fn read(source: impl Read) -> Result<Vec<History>, String> {
         };
         record_bytes.set(0);
         match lines.next().ok_or(CUT_OFF)?.map_err(wrong)? {
+            Line::Label(label) => rules.labels.push(label),
+            Line::Hold(hold) => rules.holds.push(hold),
             Line::Prompt(prompt) => histories.push(History { prompt, versions: Vec::new() }),
             Line::Version(version) => {
                 histories.last_mut().ok_or("has a version before its first prompt")?.versions.push(*version);
@@ -131,15 +206,24 @@ pub fn read(source: impl Read) -> Result<Vec<History>, String> {
     if lines.next().is_some() {
         return Err("goes on after its `end` line; import one export at a time".into());
     }
-    let found =
-        Counts { prompts: histories.len(), versions: histories.iter().map(|h| h.versions.len()).sum() };
+    let found = Counts {
+        prompts: histories.len(),
+        versions: histories.iter().map(|h| h.versions.len()).sum(),
+        rules: rules.len(),
+    };
+    if found.rules != stated.rules {
+        return Err(format!(
+            "holds {} labels and holds, but its last line says {}",
+            found.rules, stated.rules
+        ));
+    }
     if found != stated {
         return Err(format!(
             "holds {} prompts and {} versions, but its last line says {} and {}",
             found.prompts, found.versions, stated.prompts, stated.versions
         ));
     }
-    History::joined(histories).map_err(|error| error.to_string())
+    Ok(Archive { rules, histories: History::joined(histories).map_err(|error| error.to_string())? })
 }
 
 #[cfg(test)]
@@ -162,20 +246,39 @@ mod tests {
         "\n",
     );
 
+    const FORMAT_2: &str = concat!(
+        r#"{"format":"cuebook-export","format_version":2}"#,
+        "\n",
+        r#"{"label":{"label":"production","requirements":["compatible"],"writers_may_revert":true}}"#,
+        "\n",
+        r#"{"label":{"label":"staging","over":"production"}}"#,
+        "\n",
+        r#"{"hold":{"name":"a","label":"production","version":2}}"#,
+        "\n",
+        r#"{"end":{"prompts":0,"versions":0,"rules":3}}"#,
+        "\n",
+    );
+
     #[test]
-    fn a_file_of_the_first_format_is_read_and_written_back() {
-        let mut writer = Writer::default();
-        let lines: String = read(FORMAT_1.as_bytes()).unwrap().into_iter().map(|h| writer.lines(h)).collect();
-        assert_eq!(writer.header() + &lines + &writer.end(), FORMAT_1);
+    fn a_file_of_each_format_is_read_and_written_back() {
+        for file in [FORMAT_1, FORMAT_2] {
+            let Archive { rules, histories } = read_whole(file.as_bytes()).unwrap();
+            let mut writer = Writer::new(rules);
+            let mut lines = writer.header();
+            lines.extend(histories.into_iter().map(|history| writer.lines(history)));
+            assert_eq!(lines + &writer.end(), file);
+        }
     }
 
     #[test]
     fn a_file_cut_at_any_byte_or_missing_any_line_is_refused() {
-        for length in 0..FORMAT_1.len() - 1 {
-            assert!(read(&FORMAT_1.as_bytes()[..length]).is_err(), "{length}");
-        }
-        for line in FORMAT_1.lines() {
-            assert!(read(FORMAT_1.replace(line, "").as_bytes()).is_err(), "{line}");
+        for file in [FORMAT_1, FORMAT_2] {
+            for length in 0..file.len() - 1 {
+                assert!(read(&file.as_bytes()[..length]).is_err(), "{length}");
+            }
+            for line in file.lines() {
+                assert!(read(file.replace(line, "").as_bytes()).is_err(), "{line}");
+            }
         }
     }
 
@@ -189,7 +292,7 @@ mod tests {
     fn a_wrong_line_and_a_newer_format_are_named() {
         let error = read(FORMAT_1.replace(r#"["b","#, r#"["B","#).as_bytes()).unwrap_err();
         assert!(error.contains("is not a label") && error.contains("line 3"), "{error}");
-        let error = read(FORMAT_1.replace(r#"version":1"#, r#"version":2"#).as_bytes()).unwrap_err();
+        let error = read(FORMAT_1.replace(r#"version":1"#, r#"version":3"#).as_bytes()).unwrap_err();
         assert!(error.contains("needs a newer cuebook"), "{error}");
     }
 }

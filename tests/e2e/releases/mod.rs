@@ -1,10 +1,12 @@
 //! Environments, promotions, reverts and policies.
 
 mod callers;
+mod cli;
 mod environments;
 mod previews;
 mod promoting;
 mod reverting;
+mod week;
 
 use cuebook_tests::{Api, Server};
 use serde_json::{Value, json};

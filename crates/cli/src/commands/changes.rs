@@ -26,7 +26,7 @@ pub(crate) struct Changes {
     /// Only the names in this folder, at any depth
     #[arg(long)]
     folder: Option<String>,
-    /// Only moves of this label
+    /// Only what changed at this label: its moves, and changes that came through includes
     #[arg(long, short)]
     label: Option<String>,
     /// From this time on: a time ago such as 2h or 7d, a date in UTC, or an RFC 3339 time

@@ -5,14 +5,16 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use cuebook_core::PromptName;
 use cuebook_core::transfer::ExportFilter;
-use cuebook_files::archive;
+use cuebook_core::{PromptName, VersionNumber};
+use cuebook_files::archive::{self, HoldRecord, LabelRecord, Rules};
+use cuebook_proto::v1;
 
 use crate::atomic_file::{put_in_place, temporary_beside};
-use crate::connection::Connection;
+use crate::connection::{Channel, Connection};
 use crate::download::Download;
 use crate::output::count;
+use crate::releases::{self, Client};
 use crate::{input, output};
 
 /// Write a project's prompts, with their history, as JSON Lines
@@ -33,6 +35,7 @@ pub(crate) struct Export {
 impl Export {
     pub(super) async fn run(self) -> Result<()> {
         let channel = self.connection.connect().await?;
+        let rules = rules(&channel, self.folder.as_ref()).await?;
         let mut download =
             Download::start(&channel, ExportFilter { folder: self.folder, latest_only: false }).await?;
         let path = self.file.filter(|path| !input::is_stdin(path));
@@ -50,7 +53,7 @@ impl Export {
             None => output::bytes(lines.as_bytes()),
         };
 
-        let mut writer = archive::Writer::default();
+        let mut writer = archive::Writer::new(rules);
         write(writer.header())?;
         while let Some(history) = download.next().await? {
             write(writer.lines(history))?;
@@ -71,4 +74,32 @@ impl Export {
         }
         Ok(())
     }
+}
+
+/// The project's environments and policies, and the holds on the prompts in `folder`.
+async fn rules(channel: &Channel, folder: Option<&PromptName>) -> Result<Rules> {
+    let mut client = Client::new(channel.clone());
+    let labels = match releases::rules(&mut client).await {
+        // A registry of release 0.1.0 has none.
+        Err(status) if status.code() == tonic::Code::Unimplemented => return Ok(Rules::default()),
+        labels => labels?,
+    };
+    let label = |rule: v1::LabelRule| {
+        let words = rule.requirements.iter().copied().map(releases::requirement_word);
+        anyhow::Ok(LabelRecord {
+            label: rule.label.parse()?,
+            over: (!rule.over.is_empty()).then(|| rule.over.parse()).transpose()?,
+            requirements: words
+                .collect::<Option<_>>()
+                .context("a policy can't be exported; try a newer cuebook")?,
+            writers_may_revert: rule.writers_may_revert,
+        })
+    };
+    let hold = |hold: v1::Hold| {
+        let version = VersionNumber::new(hold.version)?;
+        anyhow::Ok(HoldRecord { name: hold.name.parse()?, label: hold.label.parse()?, version })
+    };
+    let mut holds = releases::holds(&mut client).await?.into_iter().map(hold).collect::<Result<Vec<_>>>()?;
+    holds.retain(|hold| folder.is_none_or(|folder| hold.name.is_in(folder)));
+    Ok(Rules { labels: labels.into_iter().map(label).collect::<Result<_>>()?, holds })
 }

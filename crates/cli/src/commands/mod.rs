@@ -12,26 +12,32 @@ mod delete;
 mod dependents;
 mod dev;
 mod diff;
+mod environments;
 mod experiment;
 mod export;
 mod get;
 mod history;
+mod holds;
 mod import;
 mod keys;
 mod label;
 mod list;
 mod operator;
 mod play;
+mod policy;
 mod prices;
 mod projects;
+mod promote;
 mod protect;
 mod pull;
 mod purge;
 mod push;
+mod revert;
 mod rollback;
 mod serve;
 mod share;
 mod sidecar;
+mod status;
 mod tag;
 mod undelete;
 mod unshare;
@@ -64,6 +70,12 @@ subcommands! {
     delete::Delete,
     undelete::Undelete,
     purge::Purge,
+    environments::Environments,
+    status::Status,
+    promote::Promote,
+    revert::Revert,
+    holds::Holds,
+    policy::Policy,
     watch::Watch,
     changes::Changes,
     pull::Pull,

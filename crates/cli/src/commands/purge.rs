@@ -1,12 +1,11 @@
 //! `purge`: erases a deleted version's content.
 
-use std::io::{self, IsTerminal};
-
 use anyhow::Result;
 use clap::Args;
 use cuebook_core::text::some_of;
 
 use crate::argument;
+use crate::ask::ask;
 use crate::exit::Exit;
 use crate::output;
 use crate::write::{Write, guarded};
@@ -53,14 +52,9 @@ impl Purge {
 }
 
 fn confirm(question: &str) -> Result<()> {
-    if !io::stdin().is_terminal() {
-        return Err(Exit::Invalid.because("this can't be undone: add --yes to go on"));
-    }
-    output::note(format_args!("{question} [y/N]"));
-    let mut answer = String::new();
-    io::stdin().read_line(&mut answer)?;
-    match answer.trim().to_lowercase().as_str() {
-        "y" | "yes" => Ok(()),
-        _ => Err(Exit::Failed.because("nothing was erased")),
+    match ask(question)? {
+        Some(true) => Ok(()),
+        Some(false) => Err(Exit::Failed.because("nothing was erased")),
+        None => Err(Exit::Invalid.because("this can't be undone: add --yes to go on")),
     }
 }

@@ -9,7 +9,7 @@ use crate::write::{Blocking, Write, guarded};
 
 /// Copy an old version to the next number
 ///
-/// It moves only the labels that it is given. In an incident, `cuebook label` is the shorter way back.
+/// It moves only the labels that it is given. In an incident, `cuebook revert` is the shorter way back.
 #[derive(Args)]
 #[command(
     after_help = "Examples:\n  cuebook rollback greet@2 --label production -m 'Version 3 was too curt'"

@@ -1,6 +1,7 @@
 //! Events in words.
 
-use cuebook_proto::v1::{Event, EventCause, EventType};
+use anyhow::Result;
+use cuebook_proto::v1::{Effects, Event, EventCause, EventType};
 
 use crate::output;
 
@@ -38,6 +39,24 @@ pub(crate) fn change(event: &Event) -> String {
     let added = event.labels_added.iter().map(|label| format!(" +{label}"));
     let removed = event.labels_removed.iter().map(|label| format!(" -{label}"));
     std::iter::once(what).chain(added).chain(removed).collect()
+}
+
+/// Prints a write's events, and counts those that are not listed.
+pub(crate) fn print_effects(effects: &Effects) -> Result<()> {
+    for event in &effects.events {
+        output::line(format_args!("{}: {}", subject(event), change(event)))?;
+    }
+    let unlisted = (effects.event_count as usize).saturating_sub(effects.events.len());
+    if unlisted > 0 {
+        output::line(format_args!("and {unlisted} more"))?;
+    }
+    if effects.other_project_count > 0 {
+        output::line(format_args!(
+            "prompts of other projects that change too: {}",
+            effects.other_project_count
+        ))?;
+    }
+    Ok(())
 }
 
 /// Its revision, time, author, subject and change.

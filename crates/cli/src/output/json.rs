@@ -26,6 +26,11 @@ pub(crate) fn json_line<M: Message>(message: &M) -> Result<()> {
     print(&serde_json::to_string(&Reflected::new(message)?)?)
 }
 
+/// Messages of `cuebook.v1`, as a part of a result that is none.
+pub(crate) fn to_json<M: Message>(messages: &[M]) -> Result<impl Serialize + use<M>> {
+    messages.iter().map(Reflected::new).collect::<Result<Vec<_>>>()
+}
+
 /// Prints a result that is no message of the API.
 pub(crate) fn json_value(value: &impl Serialize) -> Result<()> {
     print(&serde_json::to_string_pretty(value)?)
@@ -124,6 +129,6 @@ mod tests {
     fn json_has_the_protos_field_names_and_its_empty_fields() {
         let effects = v1::Effects { event_count: 2, ..Default::default() };
         let json = serde_json::to_string(&Reflected::new(&effects).unwrap()).unwrap();
-        assert_eq!(json, r#"{"events":[],"event_count":2,"other_project_count":0}"#);
+        assert_eq!(json, r#"{"events":[],"event_count":2,"other_project_count":0,"digest":""}"#);
     }
 }

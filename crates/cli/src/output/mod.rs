@@ -7,6 +7,7 @@ mod content;
 mod diff;
 pub(crate) mod events;
 mod json;
+pub(crate) mod releases;
 mod table;
 
 use std::fmt::Display;
@@ -20,7 +21,7 @@ use cuebook_proto::v1;
 
 pub(crate) use self::content::{content, warn_if_stale};
 pub(crate) use self::diff::diff;
-pub(crate) use self::json::{Format, from_json, json, json_line, json_value};
+pub(crate) use self::json::{Format, from_json, json, json_line, json_value, to_json};
 pub(crate) use self::table::Table;
 use crate::exit::Exit;
 
@@ -64,6 +65,25 @@ pub(crate) fn note(text: impl Display) {
 
 pub(crate) fn warning(text: impl Display) {
     remark(AnsiColor::Yellow.on_default().bold(), "warning: ", text);
+}
+
+/// What the registry says that a writer should know.
+pub(crate) fn warnings<'a>(warnings: impl IntoIterator<Item = &'a v1::Warning>) {
+    for v1::Warning { message, reason, .. } in warnings {
+        warning(format_args!("{message} ({reason})"));
+    }
+}
+
+/// Ends the output of a dry run.
+pub(crate) fn dry_run(effects: Option<&v1::Effects>) {
+    note("This was a dry run, and nothing changed.");
+    effects.into_iter().for_each(digest);
+}
+
+pub(crate) fn digest(effects: &v1::Effects) {
+    if !effects.digest.is_empty() {
+        note(format_args!("To do exactly this or nothing: --expected-digest {}", effects.digest));
+    }
 }
 
 pub(crate) fn error(text: impl Display) {

@@ -2,6 +2,7 @@
 
 mod content;
 mod contract;
+mod deleted;
 mod demonstrations;
 mod draft;
 mod model;
@@ -112,6 +113,9 @@ impl Create {
             None => registry.prompt(&name).await.ok().and_then(|prompt| prompt.latest),
             Some(_) => None,
         };
+        if before.is_none() {
+            deleted::offer_restore(&registry, &request).await?;
+        }
         let reply = registry.authoring().create_version(request).await?.into_inner();
         write.report(&reply, reply.effects.as_ref())?;
         if let (Some(before), Some(saved)) = (&before, &reply.prompt) {

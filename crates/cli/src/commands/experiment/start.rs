@@ -84,6 +84,7 @@ impl Start {
             }
         );
         let reply = Client::new(self.write.connect().await?.0).start_experiment(request).await?.into_inner();
+        output::warnings(&reply.warnings);
         if self.write.format.json {
             return output::json(&reply);
         }

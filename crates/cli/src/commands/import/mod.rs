@@ -1,6 +1,7 @@
 //! `cuebook import`: sending histories to the registry, and reporting what became of them.
 
 mod langfuse;
+mod rules;
 
 use std::path::PathBuf;
 
@@ -8,16 +9,18 @@ use anyhow::Result;
 use clap::Args;
 use cuebook_core::limits::PAGE_BYTES;
 use cuebook_core::transfer::{History, ImportReport, in_messages, in_streams};
-use cuebook_files::archive;
+use cuebook_files::archive::{self, Archive};
 use cuebook_proto::v1;
 use cuebook_proto::v1::import_versions_request::Kind;
 use cuebook_proto::v1::transfer_service_client::TransferServiceClient;
 
+use self::rules::Missing;
 use crate::connection::{Channel, Connection};
 use crate::exit::Exit;
 use crate::input::{self, Encoding};
 use crate::output::{self, Format, count};
 use crate::retry;
+use crate::write::Override;
 
 /// Copy prompts, with their history, from an export or from a Langfuse server
 #[derive(Args)]
@@ -39,6 +42,8 @@ pub(crate) struct Import {
     #[arg(long, global = true)]
     dry_run: bool,
     #[command(flatten)]
+    policy: Override,
+    #[command(flatten)]
     encoding: Encoding,
     #[command(flatten)]
     connection: Connection,
@@ -51,13 +56,24 @@ enum Source {
     Langfuse(langfuse::Langfuse),
 }
 
+#[derive(serde::Serialize)]
+struct Outcome<'a, W> {
+    #[serde(flatten)]
+    report: &'a ImportReport,
+    warnings: W,
+}
+
 impl Import {
     pub(super) async fn run(self) -> Result<()> {
         let mut report = ImportReport::default();
         let delete_unresolved = self.delete_unresolved || self.source.is_some();
-        let commit =
-            v1::ImportVersionsCommit { delete_unresolved, validate_only: self.dry_run, ..Default::default() };
-        let (channel, histories) = match (&self.source, &self.file) {
+        let commit = v1::ImportVersionsCommit {
+            delete_unresolved,
+            validate_only: self.dry_run,
+            override_reason: self.policy.reason(),
+            ..Default::default()
+        };
+        let (channel, Archive { rules, histories }) = match (&self.source, &self.file) {
             (Some(Source::Langfuse(source)), None) => {
                 let source = source.client()?;
                 let channel = self.connection.connect().await?;
@@ -68,20 +84,28 @@ impl Import {
                     v1::ImportVersionsCommit { validate_only: true, ..commit.clone() },
                 )
                 .await?;
-                (channel, langfuse::download(&source, &mut report).await?)
+                let histories = langfuse::download(&source, &mut report).await?;
+                (channel, Archive { histories, ..Default::default() })
             }
             (None, Some(path)) => {
-                let histories = archive::read(self.encoding.open(path)?).map_err(|cause| {
+                let archive = archive::read_whole(self.encoding.open(path)?).map_err(|cause| {
                     input::invalid(
                         path,
                         cause.strip_prefix(&format!("{}: ", input::name(path))).unwrap_or(&cause),
                     )
                 })?;
-                (self.connection.connect().await?, histories)
+                (self.connection.connect().await?, archive)
             }
             _ => return Err(Exit::Invalid.because("give a file or `langfuse`, not both")),
         };
 
+        let mut missing = Missing::find(&channel, rules).await?;
+        let mut warnings = missing.set_environments(&commit).await?;
+        output::warnings(&warnings);
+        let lacks_environments = self.dry_run && missing.has_environments();
+        if lacks_environments {
+            output::warning("a dry run sets no environment, so staged includes may be reported as missing");
+        }
         let streams = in_streams(without_oversized(histories, &mut report));
         let parts = streams.len();
         if parts > 1 && self.dry_run {
@@ -93,15 +117,18 @@ impl Import {
             if parts > 1 {
                 output::note(format_args!("Sending part {} of {parts}.", i + 1));
             }
-            let delete_unresolved = delete_unresolved || (i > 0 && self.dry_run);
-            report.absorb(
+            let delete_unresolved = delete_unresolved || lacks_environments || (i > 0 && self.dry_run);
+            let mut reply =
                 send(&channel, stream, v1::ImportVersionsCommit { delete_unresolved, ..commit.clone() })
-                    .await?,
-            );
+                    .await?;
+            output::warnings(&reply.warnings);
+            warnings.append(&mut reply.warnings);
+            report.absorb(reply.into());
         }
+        missing.set_the_rest(self.dry_run, &mut report).await?;
 
         if self.format.json {
-            output::json_value(&report)?;
+            output::json_value(&Outcome { report: &report, warnings: output::to_json(&warnings)? })?;
         } else {
             print(&report, self.dry_run)?;
         }
@@ -129,7 +156,7 @@ async fn send(
     channel: &Channel,
     histories: Vec<History>,
     commit: v1::ImportVersionsCommit,
-) -> Result<ImportReport> {
+) -> Result<v1::ImportVersionsResponse> {
     let commit = v1::ImportVersionsCommit { request_id: uuid::Uuid::new_v4().to_string(), ..commit };
     let pieces = histories.into_iter().flat_map(in_messages).map(|piece| Kind::Prompt(piece.into()));
     let requests: Vec<_> = pieces
@@ -141,7 +168,7 @@ async fn send(
             .import_versions(tokio_stream::iter(requests.clone()))
             .await
     };
-    Ok(retry::while_unavailable(call).await?.into_inner().into())
+    Ok(retry::while_unavailable(call).await?.into_inner())
 }
 
 fn print(report: &ImportReport, is_trial: bool) -> Result<()> {

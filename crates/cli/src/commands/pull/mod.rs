@@ -1,29 +1,37 @@
 //! `cuebook pull`: the registry's changes into a folder, around whatever was edited there.
 
+mod verdict;
+
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Args;
-use cuebook_core::PromptName;
 use cuebook_core::text::quote;
+use cuebook_core::{Label, PromptName};
 use cuebook_files::document::{Document, Form};
 
+use self::verdict::Verdict;
 use crate::atomic_file::{put_in_place, write_beside};
 use crate::connection::Connection;
 use crate::exit::Exit;
-use crate::folder::{Places, Seen, name_at};
+use crate::folder::{Lock, Places, Seen, name_at};
 use crate::input::Encoding;
 use crate::output::{self, Format, count};
 use crate::sync::{Entry, Head, Step, Survey, print_steps, survey};
+use crate::trail::Trail;
 
-/// Write the latest version of every prompt to a folder of files
+/// Write every prompt to a folder of files: its latest version, or the one that has the folder's label
 #[derive(Args)]
 #[command(after_help = "Examples:
   cuebook pull prompts
+  cuebook pull prompts --label production    # From here on, drafts stay out of the folder
   cuebook pull prompts --ours support/triage")]
 pub(crate) struct Pull {
     /// The folder, which is made if it is not there
     dir: PathBuf,
+    /// Make the folder follow this label, in this and every later pull and push. `latest` undoes that
+    #[arg(short, long)]
+    label: Option<Label>,
     /// Settle this prompt's conflict by keeping the file, which the next push saves. May be repeated
     #[arg(long, value_name = "NAME")]
     ours: Vec<PromptName>,
@@ -42,7 +50,10 @@ impl Pull {
             std::fs::create_dir_all(&self.dir)
                 .with_context(|| format!("can't make {}", self.dir.display()))?;
         }
-        let Survey { entries, mut places, mut lock } = survey(&self.dir, self.encoding, &channel).await?;
+        let before = Lock::followed(&self.dir)?;
+        let label = self.label.clone().or(before.clone()).filter(|label| !label.is_latest());
+        let Survey { entries, mut places, mut lock } =
+            survey(&self.dir, label.as_ref(), self.encoding, &channel).await?;
         let has_file =
             |name: &PromptName| entries.iter().any(|entry| entry.name == *name && entry.file.is_some());
         if let Some(name) = self.ours.iter().find(|name| !has_file(name)) {
@@ -54,22 +65,42 @@ impl Pull {
         let mut outdated = Vec::new();
         for entry in &entries {
             let head_seen = entry.head_digest().map(Seen::alike);
-            let is_edited = entry.file.is_some() && entry.changed_in_folder();
-            if entry.file_digest() == entry.head_digest() {
-                lock.set(&entry.name, head_seen);
-            } else if entry.file.is_some() && !entry.changed_in_registry() {
-                continue;
-            } else if !is_edited {
-                outdated.push(entry);
-            } else if entry.agrees() {
-                lock.set(&entry.name, entry.seen_after_push());
-            } else if self.ours.contains(&entry.name) {
-                steps.push(entry.step("kept"));
-                lock.set(&entry.name, head_seen);
-            } else {
-                steps.push(entry.step("conflict"));
-                conflicts.push(entry);
+            let verdict = match &entry.trail {
+                Some(trail) => verdict::by_trail(entry, trail, label != before, &channel).await?,
+                None => verdict::by_lock(entry),
+            };
+            let is_ours = self.ours.contains(&entry.name);
+            match verdict {
+                Verdict::Same => lock.set(&entry.name, head_seen),
+                Verdict::Agrees => lock.set(&entry.name, entry.seen_after_push()),
+                Verdict::Leave => {}
+                Verdict::Outdated => {
+                    outdated.push(entry);
+                    continue;
+                }
+                Verdict::Conflict if is_ours => {
+                    steps.push(entry.step("kept"));
+                    lock.set(&entry.name, head_seen);
+                }
+                Verdict::Conflict => {
+                    steps.push(entry.step("conflict"));
+                    conflicts.push(entry);
+                    continue;
+                }
             }
+            let Some(trail) = entry.trail.as_ref().filter(|_| entry.file.is_some()) else { continue };
+            if trail.followed().is_none() && label != before {
+                output::warning(format_args!(
+                    "{} has no {} version. Its file stays, and a push ships it; delete the file if it is a draft",
+                    quote(&entry.name),
+                    trail.label
+                ));
+            }
+            trail
+                .followed()
+                .into_iter()
+                .chain(entry.matching(&[]))
+                .for_each(|seen| lock.take(&entry.name, seen));
         }
 
         lock.begin_pull(outdated.iter().map(|entry| (entry.name.clone(), entry.head_digest())).collect())?;
@@ -83,8 +114,12 @@ impl Pull {
                 }
             });
             lock.set(&entry.name, entry.head_digest().map(Seen::alike));
+            entry.trail.iter().flat_map(Trail::followed).for_each(|seen| lock.take(&entry.name, seen));
             anyhow::Ok(())
         });
+        if pulled.is_err() {
+            lock.keep_label();
+        }
         lock.save()?;
         pulled?;
         steps.sort_by(|a, b| a.name.cmp(&b.name));
@@ -96,6 +131,10 @@ impl Pull {
             print_steps(&steps)?;
             if steps.is_empty() {
                 output::note("Nothing to pull.");
+            }
+            if label != before {
+                let label = label.unwrap_or_else(Label::latest);
+                output::note(format_args!("The folder follows {label}. Commit cuebook.lock with the files."));
             }
         }
         if conflicts.is_empty() {
