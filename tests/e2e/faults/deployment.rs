@@ -9,16 +9,24 @@
 //! The second replica has PgBouncer, in transaction mode, between `pool` and Postgres.
 
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use cuebook_client::Client;
 use cuebook_tests::history::Project;
-use cuebook_tests::{Api, BOOTSTRAP_KEY, Database, Pooler, Postgres, Proxy, RedisNode, Server};
+use cuebook_tests::{Api, BOOTSTRAP_KEY, Cli, Database, Pooler, Postgres, Proxy, RedisNode, Server, tools};
 use rustix::process::Signal;
 
 use super::node::Node;
 use super::prompts::SIBLING;
+
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    /// How long each caller waits for a reply or a heartbeat.
+    pub(super) patience: Duration,
+    pub(super) max_in_flight: usize,
+}
 
 pub(super) struct Deployment {
     pub(super) replicas: [Replica; 2],
@@ -31,21 +39,25 @@ pub(super) struct Deployment {
     pub(super) database: Database,
     pub(super) postgres: Postgres,
     pub(super) postgres_is_stopped: bool,
+    /// The admin key of another organization.
+    pub(super) noisy_key: String,
 }
 
 impl Deployment {
-    /// `patience` is how long each caller waits for a reply or a heartbeat.
-    pub(super) async fn start(patience: Duration) -> Self {
+    pub(super) async fn start(limits: Limits) -> Self {
+        let patience = limits.patience;
         let (postgres, redis) = tokio::join!(Postgres::private(), RedisNode::start());
         let database = postgres.database().await;
         let pooler = Pooler::transactions(database.address()).await;
         // The second replica holds only some of the prompts, so it is always evicting and asking Redis.
         let replicas = [
-            Replica::start("replica A", &database, database.address(), &redis, 64 << 20, patience).await,
-            Replica::start("replica B", &database, pooler.address(), &redis, 32 << 10, patience).await,
+            Replica::start("replica A", &database, database.address(), &redis, 64 << 20, limits).await,
+            Replica::start("replica B", &database, pooler.address(), &redis, 32 << 10, limits).await,
         ];
         let [a, b] = replicas.each_ref().map(|replica| replica.front.url());
-        let sidecar = Sidecar::start(&format!("{b},{a}"), &replicas[0].server.api(), patience).await;
+        let sidecar = Sidecar::start(&format!("{b},{a}"), &replicas[0].server.api(), limits).await;
+        let operator = Cli::default().binary(&binary()).env("CUEBOOK_DATABASE_URL", database.url());
+        let noisy_key = operator.ok(&["operator", "create-organization", "noisy"]).await.trim().to_owned();
         let mut clients = Vec::new();
         for (name, project, urls) in [
             ("client", Project::Home, format!("{a},{b}")),
@@ -70,6 +82,7 @@ impl Deployment {
             database,
             postgres,
             postgres_is_stopped: false,
+            noisy_key,
         }
     }
 
@@ -119,6 +132,11 @@ impl Deployment {
     }
 }
 
+/// The build that `FAULT_BINARY` names, or the one that was built with the tests.
+pub(super) fn binary() -> PathBuf {
+    std::env::var_os("FAULT_BINARY").map_or_else(tools::binary, |path| tools::repository().join(path))
+}
+
 pub(super) struct Replica {
     pub(super) server: Server,
     pub(super) node: Arc<Node>,
@@ -137,7 +155,7 @@ impl Replica {
         pool: SocketAddr,
         redis: &RedisNode,
         cache_bytes: usize,
-        patience: Duration,
+        Limits { patience, max_in_flight }: Limits,
     ) -> Self {
         let (pool, listen) = (Proxy::to(pool).await, Proxy::to(database.address()).await);
         let redis = Proxy::to(redis.address()).await;
@@ -149,6 +167,8 @@ impl Replica {
             .env("CUEBOOK_REDIS_URL", RedisNode::url_via(redis.address()))
             .env("CUEBOOK_CACHE_BYTES", cache_bytes)
             .env("CUEBOOK_HEARTBEAT_INTERVAL", "300ms")
+            .env("CUEBOOK_MAX_IN_FLIGHT", max_in_flight)
+            .binary(&binary())
             .start()
             .await;
         let front = Proxy::to(server.address()).await;
@@ -180,18 +200,20 @@ impl Replica {
 }
 
 pub(super) struct Sidecar {
-    server: cuebook_tests::Sidecar,
+    pub(super) server: cuebook_tests::Sidecar,
     pub(super) node: Arc<Node>,
     is_dead: bool,
     earlier_logs: String,
 }
 
 impl Sidecar {
-    async fn start(urls: &str, upstream: &Api, patience: Duration) -> Self {
+    async fn start(urls: &str, upstream: &Api, Limits { patience, max_in_flight }: Limits) -> Self {
         let server = cuebook_tests::Sidecar::builder(upstream)
             .env("CUEBOOK_URL", urls)
             .env("CUEBOOK_TIMEOUT", humantime::format_duration(patience))
             .env("CUEBOOK_SILENCE_TIMEOUT", humantime::format_duration(patience))
+            .env("CUEBOOK_MAX_IN_FLIGHT", max_in_flight)
+            .binary(&binary())
             .start()
             .await;
         let node = Node::sidecar("sidecar", server.api(), patience).into();

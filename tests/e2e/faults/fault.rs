@@ -29,13 +29,16 @@ pub(super) enum Fault {
     LoseClientReplies,
     HangUpAtLock,
     DeadlineAtLock,
+    HangUnderTraffic,
+    SlowReaders,
+    NoisyTenant,
     RestoreBehindHead,
     RestorePastHead,
     Failover,
 }
 
 impl Fault {
-    pub(super) const ALL: [Self; 19] = [
+    pub(super) const ALL: [Self; 22] = [
         Self::KillReplica,
         Self::FreezeReplica,
         Self::KillSidecar,
@@ -52,6 +55,9 @@ impl Fault {
         Self::LoseClientReplies,
         Self::HangUpAtLock,
         Self::DeadlineAtLock,
+        Self::HangUnderTraffic,
+        Self::SlowReaders,
+        Self::NoisyTenant,
         Self::RestoreBehindHead,
         Self::RestorePastHead,
         Self::Failover,
@@ -65,7 +71,14 @@ impl Fault {
 
     /// These are over once they have been brought about.
     fn ends_itself(self) -> bool {
-        matches!(self, Self::HangUpAtLock | Self::DeadlineAtLock)
+        matches!(
+            self,
+            Self::HangUpAtLock
+                | Self::DeadlineAtLock
+                | Self::HangUnderTraffic
+                | Self::SlowReaders
+                | Self::NoisyTenant
+        )
     }
 
     fn is_restore(self) -> bool {
@@ -204,6 +217,9 @@ impl Trial {
             }
             Fault::HangUpAtLock => self.abandon_writes(GivingUp::HangUp, rng).await,
             Fault::DeadlineAtLock => self.abandon_writes(GivingUp::Deadline, rng).await,
+            Fault::HangUnderTraffic => self.hang_under_traffic(rng).await,
+            Fault::SlowReaders => self.leave_replies_unread(rng).await,
+            Fault::NoisyTenant => self.host_a_noisy_tenant(rng).await,
             Fault::RestoreBehindHead => self.restore_behind_head(&copies.backup).await,
             Fault::RestorePastHead => self.restore_past_head(&copies.backup, rng).await,
             Fault::Failover => self.fail_over(copies.standby.as_ref().unwrap()).await,

@@ -6,6 +6,7 @@ mod fault;
 mod keys;
 mod log;
 mod node;
+mod overload;
 mod prompts;
 mod recorder;
 mod requests;
@@ -20,6 +21,7 @@ use std::time::{Duration, Instant};
 use cuebook_tests::history::{History, Project};
 use rand::prelude::*;
 
+use self::deployment::Limits;
 use self::fault::Fault;
 use self::trial::Trial;
 
@@ -47,7 +49,8 @@ async fn every_guarantee_holds_through_faults() {
     let seed = setting("FAULT_SEED", 1);
     let mut rng = StdRng::seed_from_u64(seed);
     let kinds = kinds();
-    let mut trial = Trial::start(&mut rng, PATIENCE).await;
+    let mut trial =
+        Trial::start(&mut rng, Limits { patience: PATIENCE, max_in_flight: overload::MAX_IN_FLIGHT }).await;
     let (mut count, began) = (0, Instant::now());
     for faults in fault::schedule(&kinds, setting("FAULT_COUNT", kinds.len()), &mut rng.fork()) {
         println!("seed {seed}, {:.0?}, tick {}: {faults:?}", began.elapsed(), trial.workload.recorder.tick());
@@ -63,7 +66,8 @@ async fn every_guarantee_holds_through_faults() {
 
 #[tokio::test(flavor = "multi_thread", worker_threads = 2)]
 async fn a_rolling_restart_loses_no_event_and_fails_no_read_through_a_client_or_the_sidecar() {
-    let mut trial = Trial::start(&mut StdRng::seed_from_u64(1), cuebook_tests::DEADLINE).await;
+    let limits = Limits { patience: cuebook_tests::DEADLINE, max_in_flight: 1024 };
+    let mut trial = Trial::start(&mut StdRng::seed_from_u64(1), limits).await;
     trial.settle().await;
     let began = trial.workload.recorder.tick();
     for index in [0, 1, 0, 1] {
@@ -91,6 +95,7 @@ fn unexercised(history: &History) -> Option<String> {
     let expected = [
         ("answer to the sibling", found().any(|(read, _)| read.project == Project::Sibling)),
         ("arm of an experiment", found().any(|(_, found)| found.experiment_id.is_some())),
+        ("cached read under load", answers().any(|(read, _)| read.cached)),
         ("small push", acknowledged().any(|write| (2..=100).contains(&write.changes.len()))),
         ("bulk push", acknowledged().any(|write| write.changes.len() > 100)),
         ("abandoned write", history.writes.iter().any(|write| write.abandoned.is_some())),

@@ -17,6 +17,10 @@ const PASSING: &str = "{passing}";
 const LENT: &str = "lent";
 /// The one that has experiments.
 pub(super) const TRIED: &str = "tried";
+/// The one that never changes, so that a cache with room never has cause to drop it.
+pub(super) const STILL: &str = "still";
+/// A version that only slow readers ask for. The model doesn't know it.
+pub(super) const LARGE: &str = "large@1";
 /// These are shared from the start.
 pub(super) const SHARED: [&str; 2] = ["parts/a", TRIED];
 
@@ -36,7 +40,7 @@ pub(super) struct Prompt {
 pub(super) const BUSY: Prompt = Prompt::home("busy", &[], 8);
 
 /// `page` includes `parts/a` twice, so a text from two revisions would show.
-pub(super) const PROMPTS: [Prompt; 10] = [
+pub(super) const PROMPTS: [Prompt; 11] = [
     Prompt::home("parts/a", &[], 10),
     Prompt::home("parts/b", &[], 5),
     Prompt::home("section", &["parts/a", "parts/b"], 1),
@@ -44,6 +48,7 @@ pub(super) const PROMPTS: [Prompt; 10] = [
     Prompt::home(PASSING, &[], 10),
     BUSY,
     Prompt::home("quiet", &[], 1),
+    Prompt::home(STILL, &[], 0),
     Prompt::home(LENT, &[], 6),
     Prompt::home(TRIED, &[], 8),
     Prompt { project: Project::Sibling, ..Prompt::home("borrower", &["parts/a", TRIED], 3) },
@@ -85,7 +90,8 @@ pub(super) fn of(project: Project) -> impl Iterator<Item = &'static Prompt> {
 /// New versions of a few prompts, which other writes are changing too.
 pub(super) fn small_push(rng: &mut StdRng) -> Changes {
     let count = rng.random_range(2..5);
-    let prompts = of(Project::Home).filter(|prompt| prompt.name != TRIED).sample(rng, count);
+    let prompts =
+        of(Project::Home).filter(|prompt| ![TRIED, STILL].contains(&prompt.name)).sample(rng, count);
     prompts.iter().map(|prompt| prompt.create(rng.random_bool(0.7), rng)).collect()
 }
 

@@ -23,6 +23,7 @@ pub(super) struct Query<'a> {
     pub(super) label: &'a str,
     pub(super) subject: Option<&'a str>,
     pub(super) min_revision: usize,
+    pub(super) cached: bool,
     /// A write, and the process that acknowledged it.
     pub(super) after_write: Option<(usize, &'a str)>,
 }
@@ -51,7 +52,7 @@ impl Recorder {
     }
 
     pub(super) async fn read(&self, node: &Node, query: Query<'_>) -> Read {
-        let Query { project, name, label, subject, min_revision, after_write } = query;
+        let Query { project, name, label, subject, min_revision, cached, after_write } = query;
         let (mut process, started) = (node.process(), self.tick());
         let outcome = node.resolve(query).await;
         if process != node.process() {
@@ -67,6 +68,7 @@ impl Recorder {
             label: label.into(),
             subject: subject.map(String::from),
             min_revision,
+            cached,
             outcome: outcome.map_err(|error| self.judge(error).to_string()),
         };
         self.history.lock().reads.push(read.clone());

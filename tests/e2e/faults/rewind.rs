@@ -5,6 +5,7 @@ use std::sync::Arc;
 use cuebook_tests::{DEADLINE, Server, Standby, eventually};
 use rand::prelude::*;
 
+use super::deployment::binary;
 use super::node::Node;
 use super::trial::Trial;
 
@@ -19,7 +20,7 @@ impl Trial {
         self.deployment.replicas.iter().for_each(|replica| replica.front.refuse());
         let old_head = self.end_timeline().await;
         self.deployment.database.restore(backup).await;
-        let server = Server::builder().database(&self.deployment.database).start().await;
+        let server = Server::builder().binary(&binary()).database(&self.deployment.database).start().await;
         let process = format!("replica of the restore at tick {}", self.workload.recorder.tick());
         let nodes = [Arc::new(Node::replica(&process, server.api(), DEADLINE))];
         // How many writes this takes depends on timing, which must not change later choices.

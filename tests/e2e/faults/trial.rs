@@ -10,7 +10,7 @@ use futures_util::future::join_all;
 use rand::prelude::*;
 use tokio::task::JoinSet;
 
-use super::deployment::Deployment;
+use super::deployment::{Deployment, Limits};
 use super::watcher::Watcher;
 use super::workload::Workload;
 
@@ -22,8 +22,8 @@ pub(super) struct Trial {
 }
 
 impl Trial {
-    pub(super) async fn start(rng: &mut StdRng, patience: Duration) -> Self {
-        let deployment = Deployment::start(patience).await;
+    pub(super) async fn start(rng: &mut StdRng, limits: Limits) -> Self {
+        let deployment = Deployment::start(limits).await;
         let replicas: Vec<_> = deployment.replicas.iter().map(|replica| replica.node.clone()).collect();
         let sidecar = vec![deployment.sidecar.node.clone()];
         let others = [&*sidecar, &deployment.clients].concat();

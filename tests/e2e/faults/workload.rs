@@ -45,6 +45,7 @@ impl Workload {
 
     pub(super) async fn create_prompts(&self, node: &Node, rng: &mut StdRng) {
         node.api(Project::Home).new_project(SIBLING).await;
+        node.api(Project::Home).create("large", &"x".repeat(32 << 10), &[]).await;
         let mut first_versions =
             |project| prompts::of(project).map(|prompt| prompt.create(true, rng)).collect();
         let (home, sibling) = (first_versions(Project::Home), first_versions(Project::Sibling));

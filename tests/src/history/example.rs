@@ -135,6 +135,7 @@ fn read(started: Tick, position: Position, text: &str) -> Read {
         label: "production".into(),
         subject: None,
         min_revision: 0,
+        cached: false,
         own_write: None,
         outcome: Ok(Answer {
             found: Some(Found { version: 1, text: text.into(), experiment_id: None }),

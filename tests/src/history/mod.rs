@@ -142,6 +142,8 @@ pub struct Read {
     pub label: String,
     pub subject: Option<String>,
     pub min_revision: usize,
+    /// The process is known to hold the answer: it gave it before, and has had no cause to drop it.
+    pub cached: bool,
     /// A write that this same replica had acknowledged before the read began.
     pub own_write: Option<usize>,
     /// The answer, or the error unless that was NOT_FOUND.

@@ -12,7 +12,7 @@ use super::{History, Model, Position, Timeline};
 type Verdict = Result<(), String>;
 type Checker = fn(&Evidence) -> Verdict;
 
-const CHECKERS: [(&str, Checker); 16] = [
+const CHECKERS: [(&str, Checker); 17] = [
     ("no acknowledged write is lost", writes::none_lost),
     ("a retried write is applied once", writes::applied_once),
     ("an abandoned write never commits after a later one", writes::abandoned_never_overtake),
@@ -28,6 +28,7 @@ const CHECKERS: [(&str, Checker); 16] = [
     ("min_revision is honoured", reads::min_revision_honoured),
     ("a replica reads its own writes", reads::own_writes_seen),
     ("no name goes backwards", reads::never_backwards),
+    ("no cached read is refused", reads::cached_never_refused),
     ("every cache converges", reads::converged),
 ];
 

@@ -103,6 +103,11 @@ fn follows(evidence: &Evidence, earlier: &Answer, read: &Read, answer: &Answer) 
     false
 }
 
+pub(super) fn cached_never_refused(evidence: &Evidence) -> Verdict {
+    let mut cached = evidence.history.reads.iter().filter(|read| read.cached);
+    cached.try_for_each(|read| ensure(read.outcome.is_ok(), || format!("{read:?} failed")))
+}
+
 pub(super) fn converged(evidence: &Evidence) -> Verdict {
     let history = evidence.history;
     (history.settlements.iter())
@@ -229,6 +234,14 @@ mod tests {
     #[test]
     fn a_return_to_a_discarded_timeline_is_rejected() {
         assert_breaks(BACKWARDS, |history| (history.reads[1].started, history.reads[1].ended) = (90, 91));
+    }
+
+    #[test]
+    fn a_refusal_of_a_cached_read_is_rejected() {
+        assert_breaks("no cached read is refused", |history| {
+            history.reads[1].cached = true;
+            history.reads[1].outcome = Err("too many requests".into());
+        });
     }
 
     #[test]
