@@ -1,6 +1,7 @@
 //! The web console: over plain HTTP, and in headless Chromium.
 
 mod browser;
+mod logic;
 mod pages;
 mod sessions;
 

@@ -3,6 +3,7 @@
 mod demonstrations;
 mod inputs;
 mod limits;
+mod logic;
 mod request_body;
 mod templates;
 mod writing;

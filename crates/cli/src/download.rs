@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result};
 use cuebook_core::transfer::{ExportFilter, History};
+use cuebook_proto::convert::known_syntaxes;
 use cuebook_proto::v1;
 use cuebook_proto::v1::transfer_service_client::TransferServiceClient;
 use tonic::Streaming;
@@ -20,7 +21,8 @@ pub(crate) struct Download {
 impl Download {
     pub(crate) async fn start(channel: &Channel, filter: ExportFilter) -> Result<Self> {
         let folder = filter.folder.map(|folder| folder.to_string()).unwrap_or_default();
-        let request = v1::ExportRequest { folder, latest_only: filter.latest_only };
+        let request =
+            v1::ExportRequest { folder, latest_only: filter.latest_only, syntaxes: known_syntaxes() };
         let mut stream = TransferServiceClient::new(channel.clone()).export(request).await?.into_inner();
         let first = stream.message().await?.context("the registry sent an empty export")?;
         Ok(Self {

@@ -4,6 +4,7 @@ use anyhow::Result;
 use clap::Args;
 use cuebook_core::text::{quote, some_of};
 use cuebook_core::{PromptRef, Selector};
+use cuebook_proto::convert::known_syntaxes;
 use cuebook_proto::v1;
 use cuebook_proto::v1::authoring_service_client::AuthoringServiceClient;
 use cuebook_proto::v1::resolver_service_client::ResolverServiceClient;
@@ -197,7 +198,12 @@ impl Remote {
     }
 
     pub(crate) async fn as_written(&self, reference: &PromptRef) -> Result<v1::PromptVersion> {
-        let request = v1::ResolveRequest { r#ref: Some(reference.into()), raw: true, ..Default::default() };
+        let request = v1::ResolveRequest {
+            r#ref: Some(reference.into()),
+            raw: true,
+            syntaxes: known_syntaxes(),
+            ..Default::default()
+        };
         let reply = ResolverServiceClient::new(self.0.clone()).resolve(request).await?;
         Ok(reply.into_inner().prompt.unwrap_or_default())
     }

@@ -70,7 +70,8 @@ impl Prompt {
         }
     }
 
-    /// The text or the messages, with the variables still in them.
+    /// The text or the messages, with the variables still in them. A template with logic shows its tags, so
+    /// send a model only what [`Prompt::compile`] gives.
     pub fn content(&self) -> &Content {
         &self.definition().content
     }
@@ -85,7 +86,10 @@ impl Prompt {
 
     /// The variables to fill, each once, in order of appearance.
     pub fn variables(&self) -> Vec<&str> {
-        self.definition().variables()
+        match &self.0 {
+            Source::Registry { answer, .. } => answer.prompt.variables().iter().map(String::as_str).collect(),
+            Source::Fallback(definition) => definition.composed_variables(),
+        }
     }
 
     /// The model and its sampling parameters.

@@ -51,6 +51,7 @@ pub struct Prepared {
     protobuf: OnceLock<Bytes>,
     json: OnceLock<Bytes>,
     compiler: OnceLock<Compiler>,
+    variables: OnceLock<Vec<String>>,
 }
 
 impl Prepared {
@@ -61,6 +62,7 @@ impl Prepared {
             protobuf: OnceLock::new(),
             json: OnceLock::new(),
             compiler: OnceLock::new(),
+            variables: OnceLock::new(),
         }
     }
 
@@ -77,6 +79,12 @@ impl Prepared {
     /// Fills the placeholders and variables.
     pub fn compile(&self, arguments: &Arguments, limits: &Limits) -> Result<Compiled> {
         self.compiler().compile(&self.version.definition, arguments, limits)
+    }
+
+    /// The variables to fill, each once, in order of appearance.
+    pub fn variables(&self) -> &[String] {
+        self.variables
+            .get_or_init(|| self.version.definition.variables().into_iter().map(Into::into).collect())
     }
 
     /// The `response_format` that the outputs make, as JSON text.

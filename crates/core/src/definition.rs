@@ -1,6 +1,8 @@
 //! The immutable body of a version, and what makes one valid.
 
-use std::collections::HashSet;
+use std::borrow::Cow;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
@@ -9,11 +11,16 @@ use crate::content::{ChatItem, Content, PromptType};
 use crate::contract::{Contract, Input, InputType};
 use crate::error::Violations;
 use crate::json::JsonText;
+use crate::logic::Logic;
+use crate::syntax::Syntax;
 use crate::text::quote;
 use crate::{Error, Limits, Result, template};
 
-/// The shape of [`Definition`] that this release writes. Each version records the one it was saved in.
-pub const SCHEMA_VERSION: i32 = 1;
+/// The latest shape of [`Definition`] that this release reads. Each version records the one it was saved in.
+const SCHEMA_VERSION: i32 = 2;
+
+/// The shape of a version in [`Syntax::Plain`], which every release reads.
+pub const PLAIN_SCHEMA_VERSION: i32 = 1;
 
 /// Refuses a version that a newer release saved. Read as one of ours, it would lose the fields that we don't
 /// know: a template with logic would be served as plain text, and a rollback would save a copy without them.
@@ -45,6 +52,11 @@ pub struct Definition {
     /// Whether a malformed include tag is plain text instead of a mistake.
     #[serde(default)]
     pub literal_malformed_tags: bool,
+    #[serde(default, skip_serializing_if = "Syntax::is_plain")]
+    pub syntax: Syntax,
+    /// Set by composing, where the prompt runs as trees. The content is then only for people to read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub logic: Option<Arc<Logic>>,
 }
 
 impl Definition {
@@ -55,13 +67,26 @@ impl Definition {
             config: JsonText::default(),
             metadata: JsonText::default(),
             literal_malformed_tags: false,
+            syntax: Syntax::Plain,
+            logic: None,
         }
+    }
+
+    /// The earliest shape that holds all of this.
+    pub fn schema_version(&self) -> i32 {
+        if self.syntax.is_plain() { PLAIN_SCHEMA_VERSION } else { SCHEMA_VERSION }
     }
 
     /// Checks all that can be checked without looking at other prompts, and reports every wrong field.
     pub fn validate(&self, limits: &Limits) -> Result<()> {
         let mut violations = Violations::default();
-        let content = violations.check(self.content.check(self.literal_malformed_tags, limits));
+        let mut content = violations.check(self.content.check(self.literal_malformed_tags, limits));
+        if content.is_some() && self.syntax == Syntax::Jinja {
+            content = violations.check(self.check_jinja());
+        }
+        if self.logic.is_some() {
+            violations.add("logic", "is made by the registry; leave it out");
+        }
         let contract = violations.check(self.contract.check(limits));
         if content.and(contract).is_some() {
             violations.check(self.check_names());
@@ -74,8 +99,10 @@ impl Definition {
     /// Checks that a name means one thing: a variable, a placeholder or the demonstrations' slot.
     fn check_names(&self) -> Result<()> {
         let mut violations = Violations::default();
-        let used = self.content.templates().into_iter().flat_map(template::scan);
-        let used: HashSet<&str> = used.map(|variable| variable.name).collect();
+        let used: HashSet<Cow<'_, str>> = match self.syntax {
+            Syntax::Plain => self.plain_names().map(Cow::Borrowed).collect(),
+            _ => self.own_needs().into_keys().map(Cow::Owned).collect(),
+        };
         let declared: HashSet<&str> = self.contract.inputs.iter().map(|input| input.name.as_str()).collect();
         for (i, item) in self.content.items().iter().enumerate() {
             if let ChatItem::Placeholder(name) = item
@@ -103,9 +130,24 @@ impl Definition {
     }
 
     /// The variables that a caller fills, each once, in order of appearance.
-    pub fn variables(&self) -> Vec<&str> {
-        let used = self.content.templates().into_iter().flat_map(template::scan);
-        self.without_slot(used.map(|variable| variable.name), PromptType::Text)
+    pub fn variables(&self) -> Vec<Cow<'_, str>> {
+        if self.syntax.is_plain() || self.logic.is_some() {
+            return self.composed_variables().into_iter().map(Cow::Borrowed).collect();
+        }
+        let names = self.own_needs().into_keys();
+        names.filter(|name| Some(name.as_str()) != self.slot_in(PromptType::Text)).map(Cow::Owned).collect()
+    }
+
+    /// As [`Definition::variables`], for one that is composed or plain, and so needs no parser.
+    pub fn composed_variables(&self) -> Vec<&str> {
+        match &self.logic {
+            Some(logic) => logic.variables.iter().map(String::as_str).collect(),
+            None => self.without_slot(self.plain_names(), PromptType::Text),
+        }
+    }
+
+    fn plain_names(&self) -> impl Iterator<Item = &str> {
+        self.content.templates().into_iter().flat_map(template::scan).map(|variable| variable.name)
     }
 
     /// The placeholders that a caller fills, each once, in order of appearance.
@@ -126,33 +168,48 @@ impl Definition {
     /// Makes the inputs of a composed definition whole: its own, then those declared by `included`
     /// (the first declaration of a name wins), then every other variable as required and untyped.
     pub fn complete_inputs<'a>(&mut self, included: impl IntoIterator<Item = &'a Contract>) {
+        let included = Vec::from_iter(included);
+        self.declare(included.iter().flat_map(|contract| &contract.inputs));
+        // Demonstrations don't carry up, so a child's slot is left empty unless the caller fills it.
+        let slots: HashSet<&str> =
+            included.iter().filter_map(|contract| contract.demonstrations.slot.as_deref()).collect();
+        for input in self.undeclared(self.composed_variables()) {
+            self.contract.inputs.push(Input { required: !slots.contains(input.name.as_str()), ..input });
+        }
+    }
+
+    /// Adds the inputs whose names are still free.
+    pub(crate) fn declare<'a>(&mut self, more: impl IntoIterator<Item = &'a Input>) {
         let own = std::mem::take(&mut self.contract.inputs);
         let mut inputs: IndexMap<String, Input> =
             own.into_iter().map(|input| (input.name.clone(), input)).collect();
-        // Demonstrations don't carry up, so a child's slot is left empty unless the caller fills it.
-        let mut slots = HashSet::new();
-        for contract in included {
-            for input in &contract.inputs {
-                if Some(input.name.as_str()) != self.slot_in(PromptType::Text) {
-                    inputs.entry(input.name.clone()).or_insert_with(|| input.clone());
-                }
+        for input in more {
+            if Some(input.name.as_str()) != self.slot_in(PromptType::Text) {
+                inputs.entry(input.name.clone()).or_insert_with(|| input.clone());
             }
-            slots.extend(contract.demonstrations.slot.as_deref());
         }
+        self.contract.inputs = inputs.into_values().collect();
+    }
+
+    /// An untyped input for each of `variables` that no input covers.
+    pub(crate) fn undeclared<'a>(&self, variables: impl IntoIterator<Item = &'a str>) -> Vec<Input> {
+        let types: HashMap<&str, InputType> =
+            self.contract.inputs.iter().map(|input| (input.name.as_str(), input.input_type)).collect();
         let is_declared = |name: &str| {
-            let root = template::root_of(name).and_then(|root| inputs.get(root));
-            inputs.contains_key(name) || root.is_some_and(|root| root.input_type.has_members())
+            let root = template::root_of(name).and_then(|root| types.get(root));
+            types.contains_key(name) || root.is_some_and(|root| root.has_members())
         };
-        let undeclared: Vec<Input> = (self.variables().into_iter())
-            .filter(|name| !is_declared(name))
-            .map(|name| Input { required: !slots.contains(name), ..Input::new(name, InputType::Any) })
-            .collect();
-        self.contract.inputs = inputs.into_values().chain(undeclared).collect();
+        let names = variables.into_iter().filter(|name| !is_declared(name));
+        names.map(|name| Input::new(name, InputType::Any)).collect()
     }
 
     /// About how many bytes this takes in a reply or in memory.
     pub fn size(&self) -> usize {
-        self.content.size() + self.contract.size() + self.config.as_str().len() + self.metadata.as_str().len()
+        self.content.size()
+            + self.contract.size()
+            + self.config.as_str().len()
+            + self.metadata.as_str().len()
+            + self.logic.as_deref().map_or(0, Logic::size)
     }
 }
 

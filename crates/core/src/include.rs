@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use indexmap::IndexMap;
 
-use crate::content::Content;
+use crate::definition::Definition;
+use crate::logic::includes_in;
 use crate::reference::Target;
 use crate::{Error, Result, Selector};
 
@@ -77,14 +78,13 @@ pub struct Includes {
     pub tag_bytes: usize,
 }
 
-impl Includes {
-    pub fn of(content: &Content) -> Self {
-        let mut includes = Self::default();
-        for tag in content.texts().into_iter().flat_map(scan) {
-            if let Ok(target) = tag.target {
-                *includes.targets.entry(target).or_default() += 1;
-                includes.tag_bytes += tag.span.len();
-            }
+impl Definition {
+    /// What this includes, as written.
+    pub fn includes(&self) -> Includes {
+        let mut includes = Includes::default();
+        for (span, target) in self.sources().iter().flat_map(|source| includes_in(source, self.syntax)) {
+            *includes.targets.entry(target).or_default() += 1;
+            includes.tag_bytes += span.len();
         }
         includes
     }

@@ -24,6 +24,8 @@ pub struct Limits {
     pub template_bytes: usize,
     pub composed_bytes: usize,
     pub compiled_bytes: usize,
+    /// The work that one compilation of a template with logic may do, in the units of `docs/logic.md`.
+    pub logic_units: usize,
     pub request_bytes: usize,
     /// Each of config, metadata, and the contract (inputs, outputs, model settings, demonstrations).
     pub json_bytes: usize,
@@ -41,6 +43,7 @@ impl Default for Limits {
             template_bytes: MIB,
             composed_bytes: 2 * MIB,
             compiled_bytes: 3 * MIB,
+            logic_units: cuebook_jinja::Budget::UNITS,
             request_bytes: 4 * MIB,
             json_bytes: 256 * KIB,
             json_depth: 64,

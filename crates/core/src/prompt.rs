@@ -80,7 +80,8 @@ impl PromptVersion {
         const FIXED: usize = 512;
         const PER_MESSAGE: usize = 32;
         let content = &self.definition.content;
-        let names = self.definition.variables().into_iter().chain(content.placeholders());
+        let variables = self.definition.variables();
+        let names = variables.iter().map(AsRef::as_ref).chain(content.placeholders());
         let about = self.name.as_str().len()
             + self.author.key_name.len()
             + self.author.on_behalf_of.as_ref().map_or(0, String::len)

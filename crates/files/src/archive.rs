@@ -33,6 +33,8 @@ enum Line {
     Prompt(PromptRecord),
     /// Of the prompt before it.
     Version(Box<VersionRecord>),
+    /// The same, with a `syntax`. Release 0.1.0 would ignore that field, but refuses a line that it doesn't know.
+    VersionWithSyntax(Box<VersionRecord>),
     End(Counts),
 }
 
@@ -123,7 +125,10 @@ impl Writer {
             lines = line(&Line::Prompt(prompt));
         }
         self.counts.versions += versions.len();
-        lines.extend(versions.into_iter().map(|version| line(&Line::Version(Box::new(version)))));
+        lines.extend(versions.into_iter().map(|version| match version.definition.syntax.is_plain() {
+            true => line(&Line::Version(Box::new(version))),
+            false => line(&Line::VersionWithSyntax(Box::new(version))),
+        }));
         lines
     }
 
@@ -197,7 +202,7 @@ pub fn read_whole(source: impl Read) -> Result<Archive, String> {
             Line::Label(label) => rules.labels.push(label),
             Line::Hold(hold) => rules.holds.push(hold),
             Line::Prompt(prompt) => histories.push(History { prompt, versions: Vec::new() }),
-            Line::Version(version) => {
+            Line::Version(version) | Line::VersionWithSyntax(version) => {
                 histories.last_mut().ok_or("has a version before its first prompt")?.versions.push(*version);
             }
             Line::End(counts) => break counts,

@@ -21,7 +21,7 @@ fn decode(bytes: &[u8]) -> Option<String> {
 /// The input is tried as a file of each form, and as the text and the config of a prompt to be written.
 pub(crate) fn document(input: &[u8]) {
     let Some(text) = decode(input) else { return };
-    for form in [Form::Plain, Form::Yaml] {
+    for form in [Form::Plain, Form::Jinja, Form::Yaml] {
         if let Ok((name, document)) = Document::read(form, &with_lf(&text)) {
             survives(&document, form, name);
         }

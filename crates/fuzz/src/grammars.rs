@@ -3,9 +3,9 @@
 use cuebook_core::compile::Arguments;
 use cuebook_core::content::Content;
 use cuebook_core::definition::Definition;
-use cuebook_core::include::Includes;
 use cuebook_core::reference::Target;
-use cuebook_core::{Limits, PromptName, PromptRef, Selector, include, template};
+use cuebook_core::syntax::Syntax;
+use cuebook_core::{ErrorKind, Limits, PromptName, PromptRef, Selector, include, template};
 
 /// The input is a template and, after a zero byte, the JSON of its variables.
 pub(crate) fn template(input: &[u8]) {
@@ -46,6 +46,26 @@ pub(crate) fn template(input: &[u8]) {
     }
 }
 
+/// The input is a template in Jinja and, after a zero byte, the JSON of its variables.
+pub(crate) fn jinja(input: &[u8]) {
+    let input = String::from_utf8_lossy(input);
+    let (text, json) = input.split_once('\0').unwrap_or((&input, "{}"));
+    let definition = Definition { syntax: Syntax::Jinja, ..Definition::new(Content::Text(text.into())) };
+    let limits = Limits::default();
+    if let Err(error) = definition.validate(&limits) {
+        return assert!(error.message().contains("line ") || error.reason() == "LIMIT_EXCEEDED", "{error}");
+    }
+    let Ok(arguments) = Arguments::new().variables_json(json) else { return };
+    match definition.compile(&arguments.allow_missing(true), &limits) {
+        Ok(compiled) => assert!(compiled.content.size() <= limits.compiled_bytes),
+        // Whatever the parser makes, a client must be able to read back and run.
+        Err(error) => assert!(
+            error.kind() == ErrorKind::InvalidArgument && error.reason() != "SYNTAX_UNSUPPORTED",
+            "{error}"
+        ),
+    }
+}
+
 pub(crate) fn include(input: &[u8]) {
     let text = String::from_utf8_lossy(input);
     let (mut end, mut tag_bytes, mut is_malformed) = (0, 0, false);
@@ -61,7 +81,7 @@ pub(crate) fn include(input: &[u8]) {
         tag_bytes += tag.span.len();
     }
     assert_eq!(include::refuse_malformed("text", &text).is_err(), is_malformed);
-    assert_eq!(Includes::of(&Content::Text(text.into())).tag_bytes, tag_bytes);
+    assert_eq!(Definition::new(Content::Text(text.into())).includes().tag_bytes, tag_bytes);
 }
 
 fn only_target(text: &str) -> Target {

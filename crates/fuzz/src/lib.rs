@@ -7,8 +7,9 @@ mod grammars;
 
 pub type Check = fn(&[u8]);
 
-const TARGETS: [(&str, Check); 5] = [
+const TARGETS: [(&str, Check); 6] = [
     ("template", grammars::template),
+    ("jinja", grammars::jinja),
     ("include", grammars::include),
     ("reference", grammars::reference),
     ("document", files::document),

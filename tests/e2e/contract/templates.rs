@@ -52,7 +52,9 @@ async fn missing_variables_are_all_named_or_else_left_in_place() {
     let registry = Registry::start().await;
     registry.save(json!({"text": "{{ a }} {{b}} {{c}} {{a}}"})).await;
     let status = registry.compile(json!({"variables": {"b": "B"}})).await.unwrap_err();
-    assert_eq!((status.message(), &*reason(&status)), ("missing variables: a, c", "MISSING_VARIABLES"));
+    let message =
+        "missing variables: a, c; to keep {{…}} as text, use the syntax `jinja` and put it in {% raw %}";
+    assert_eq!((status.message(), &*reason(&status)), (message, "MISSING_VARIABLES"));
 
     let request = json!({"variables": {"b": "B"}, "allow_missing": true});
     assert_eq!(registry.compile(request.clone()).await.unwrap().missing_variables, ["a", "c"]);

@@ -6,6 +6,7 @@
 mod clients;
 mod environments;
 mod finishing;
+mod logic;
 mod replicas;
 mod retries;
 mod seed;

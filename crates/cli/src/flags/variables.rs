@@ -7,6 +7,7 @@ use anyhow::Result;
 use clap::Args;
 use cuebook_core::text::{quote, some_of};
 use cuebook_core::{PromptRef, template};
+use cuebook_proto::convert::known_syntaxes;
 use cuebook_proto::v1;
 use cuebook_proto::v1::resolver_service_client::ResolverServiceClient;
 
@@ -77,7 +78,11 @@ pub(crate) async fn warn_of_unused(request: &v1::CompileRequest, version_id: &st
     else {
         return;
     };
-    let resolve = v1::ResolveRequest { r#ref: Some((&reference).into()), ..Default::default() };
+    let resolve = v1::ResolveRequest {
+        r#ref: Some((&reference).into()),
+        syntaxes: known_syntaxes(),
+        ..Default::default()
+    };
     let reply = ResolverServiceClient::new(channel).resolve(resolve).await;
     let Some(prompt) = reply.ok().and_then(|reply| reply.into_inner().prompt) else { return };
 

@@ -1,5 +1,6 @@
 //! A folder of prompt files: which files count, and what they are called in the registry.
 
+mod includes;
 mod lock;
 mod paths;
 
@@ -62,6 +63,7 @@ impl Folder {
                 faults.push(fault);
             }
         }
+        includes::name_siblings(&mut folder.files)?;
         let Some(last) = faults.pop() else { return Ok(folder) };
         faults.iter().for_each(|fault| output::error(exit::describe(fault)));
         Err(last)
@@ -84,13 +86,13 @@ impl Folder {
         let Some((stem, form)) = kind else {
             if paths::looks_meant(&file_name) {
                 output::warning(format_args!(
-                    "{}: skipped; prompts are .md, .txt and .prompt.yaml files",
+                    "{}: skipped; prompts are .md, .txt, .j2 and .prompt.yaml files",
                     entry.path().display()
                 ));
             }
             return Ok(());
         };
-        if form == Form::Plain && paths::is_readme(stem) {
+        if form != Form::Yaml && paths::is_readme(stem) {
             return Ok(());
         }
         if !entry.file_type().is_file() {

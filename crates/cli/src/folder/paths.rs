@@ -12,8 +12,15 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::lock;
 
-const EXTENSIONS: [(&str, Form); 4] =
-    [(".md", Form::Plain), (".txt", Form::Plain), (".prompt.yaml", Form::Yaml), (".prompt.yml", Form::Yaml)];
+const EXTENSIONS: [(&str, Form); 7] = [
+    (".md", Form::Plain),
+    (".txt", Form::Plain),
+    (".j2", Form::Jinja),
+    (".jinja", Form::Jinja),
+    (".jinja2", Form::Jinja),
+    (".prompt.yaml", Form::Yaml),
+    (".prompt.yml", Form::Yaml),
+];
 
 /// For a file's stem, and for all its folders together. Windows allows 260 characters in a whole path.
 const MAX_PART_BYTES: usize = 100;
@@ -41,7 +48,7 @@ pub(super) fn is_readme(stem: &str) -> bool {
 pub(super) fn looks_meant(file_name: &str) -> bool {
     let file_name = file_name.to_ascii_lowercase();
     let endings = ".yaml .yml .markdown .mdx .text .prompt .prompt.json .prompty .poml .baml .liquid .hbs \
-        .handlebars .mustache .j2 .jinja .jinja2 .njk .tmpl .tpl .template";
+        .handlebars .mustache .njk .tmpl .tpl .template";
     endings.split(' ').any(|ending| file_name.ends_with(ending))
 }
 

@@ -17,6 +17,7 @@ use std::net::SocketAddr;
 use anstyle::{AnsiColor, Style};
 use anyhow::Result;
 use chrono::DateTime;
+use cuebook_core::text::quote;
 use cuebook_proto::v1;
 
 pub(crate) use self::content::{content, warn_if_stale};
@@ -69,8 +70,12 @@ pub(crate) fn warning(text: impl Display) {
 
 /// What the registry says that a writer should know.
 pub(crate) fn warnings<'a>(warnings: impl IntoIterator<Item = &'a v1::Warning>) {
-    for v1::Warning { message, reason, .. } in warnings {
-        warning(format_args!("{message} ({reason})"));
+    for v1::Warning { message, reason, name, .. } in warnings {
+        // A push saves many prompts, and a warning about a text doesn't say whose it is.
+        let name =
+            Some(name).filter(|name| !name.is_empty()).map(quote).filter(|name| !message.contains(name));
+        let about = name.map(|name| format!("{name}: ")).unwrap_or_default();
+        warning(format_args!("{about}{message} ({reason})"));
     }
 }
 

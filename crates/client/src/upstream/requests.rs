@@ -4,7 +4,7 @@ use cuebook_core::answer::Answer;
 use cuebook_core::feed::{ChangeFilter, Event, Revision};
 use cuebook_core::page::{Page, PageRequest};
 use cuebook_core::{ErrorKind, Label, PromptName, PromptRef, Result};
-use cuebook_proto::convert::{list_changes_request, non_empty, parse_each};
+use cuebook_proto::convert::{known_syntaxes, list_changes_request, non_empty, parse_each};
 use cuebook_proto::v1;
 use cuebook_proto::v1::authoring_service_client::AuthoringServiceClient;
 use cuebook_proto::v1::comparison_service_client::ComparisonServiceClient;
@@ -27,6 +27,7 @@ impl Upstream {
             raw,
             min_revision: min_revision.0,
             subject: String::new(),
+            syntaxes: known_syntaxes(),
         };
         let send = |transport, request: v1::ResolveRequest| async move {
             ResolverServiceClient::new(transport)

@@ -13,6 +13,7 @@ use cuebook_core::contract::{
 use cuebook_core::definition::Definition;
 use cuebook_core::error::Violations;
 use cuebook_core::json::JsonText;
+use cuebook_core::syntax::Syntax;
 use cuebook_core::{Error, Result};
 
 use super::endings::restore;
@@ -44,6 +45,11 @@ pub(super) fn read(form: &Fields) -> Result<Definition> {
     violations.check(edit_json(&mut draft.config, form, "config_json"));
     violations.check(edit_json(&mut draft.metadata, form, "metadata_json"));
     draft.literal_malformed_tags = form.is_set("literal_malformed_tags");
+    // The field says `plain` for either plain syntax, and the registry chooses between those.
+    let syntax: Option<Syntax> = violations.check(form.optional("syntax")).flatten();
+    if let Some(syntax) = syntax.filter(|&syntax| syntax == Syntax::Jinja || draft.syntax == Syntax::Jinja) {
+        draft.syntax = syntax;
+    }
     violations.finish().map(|()| draft)
 }
 

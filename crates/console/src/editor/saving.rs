@@ -10,7 +10,7 @@ use cuebook_core::name::parse_list;
 use cuebook_core::prompt::PromptVersion;
 use cuebook_core::reference::Target;
 use cuebook_core::text::quote;
-use cuebook_core::write::{Effects, Precondition, WriteOptions, Written};
+use cuebook_core::write::{Effects, Precondition, Warning, WriteOptions, Written};
 use cuebook_core::{Error, ErrorKind, Label, PromptName, Result};
 use cuebook_registry::authoring::CreateVersion;
 
@@ -25,6 +25,7 @@ use crate::{show, shown};
 #[template(path = "editor/check.html")]
 struct Check {
     problems: Vec<Violation>,
+    warnings: Vec<Warning>,
     variables: Vec<String>,
     is_overtaken: bool,
 }
@@ -41,6 +42,7 @@ struct Review {
 
 struct Ready {
     version: PromptVersion,
+    warnings: Vec<Warning>,
     diff: DiffView,
     /// How the draft differs from what each of its labels serves now.
     releases: Vec<DiffView>,
@@ -59,11 +61,16 @@ struct Conflict {
 
 pub(crate) async fn check(Submitted { viewer, form }: Submitted) -> Reply {
     viewer.caller.require(Role::Writer)?;
-    let variables = draft::read(&form).map(|draft| draft.variables().into_iter().map(Into::into).collect());
+    let limit = viewer.console.registry.limits().template_bytes;
+    let draft = draft::read(&form).ok().filter(|draft| draft.content.size() <= limit);
+    // Finding the variables of Jinja parses it, which takes too long for a thread that serves others.
+    let find = |draft: Definition| draft.variables().into_iter().map(Into::into).collect();
+    let variables = tokio::task::block_in_place(|| draft.map(find));
     let outcome = try_out(&viewer, &form).await;
     let is_overtaken = matches!(outcome, Ok((_, true)));
+    let warnings = outcome.iter().flat_map(|(written, _)| written.warnings.clone()).collect();
     let problems = outcome.err().map(problems).transpose()?.unwrap_or_default();
-    render(&Check { problems, variables: variables.unwrap_or_default(), is_overtaken })
+    render(&Check { problems, warnings, variables: variables.unwrap_or_default(), is_overtaken })
 }
 
 pub(crate) async fn review(Submitted { viewer, form }: Submitted) -> Reply {
@@ -161,7 +168,7 @@ async fn try_out(viewer: &Viewer, form: &Fields) -> Result<(Written<PromptVersio
 }
 
 /// A dry run with the labels: how what each of them serves would change, and all that the write would do.
-async fn try_release(viewer: &Viewer, form: &Fields) -> Result<(Vec<DiffView>, Effects)> {
+async fn try_release(viewer: &Viewer, form: &Fields) -> Result<(Vec<DiffView>, Effects, Vec<Warning>)> {
     let command = with_release(command(viewer, form)?, form)?;
     let written = dry_run(viewer, command.clone(), Precondition::default()).await?;
     let mut diffs = Vec::new();
@@ -178,7 +185,7 @@ async fn try_release(viewer: &Viewer, form: &Fields) -> Result<(Vec<DiffView>, E
             DiffView::between(viewer, now, (format!("{label} after"), command.definition.clone())).await?,
         );
     }
-    Ok((diffs, written.effects))
+    Ok((diffs, written.effects, written.warnings))
 }
 
 /// What is wrong with a draft. An error that is not about the draft is passed on.
@@ -223,15 +230,16 @@ impl Review {
         };
         let diff =
             DiffView::between(viewer, start, ("Your draft".into(), version.definition.clone())).await?;
-        let (releases, effects) = match form.is_set("labels") {
+        let (releases, effects, warnings) = match form.is_set("labels") {
             true => try_release(viewer, &form).await.or_else(|error| {
                 refusal = problems(error)?;
                 Ok::<_, Error>(Default::default())
             })?,
-            false => (Vec::new(), written.effects),
+            false => (Vec::new(), written.effects, written.warnings),
         };
         let etag = shown::token(&etag, Some(&effects));
-        let ready = Ready { version, diff, releases, etag, effects: EffectsView::new(&effects), conflict };
+        let ready =
+            Ready { version, warnings, diff, releases, etag, effects: EffectsView::new(&effects), conflict };
         Ok(Self { frame, form, problems: refusal, ready: Some(ready) })
     }
 

@@ -4,10 +4,12 @@ use std::collections::{HashMap, HashSet};
 
 use askama::Template;
 use cuebook_core::answer::{Prepared, ReadOptions};
-use cuebook_core::compile::{Arguments, key_path};
+use cuebook_core::compile::{Arguments, Value, key_path};
 use cuebook_core::content::Message;
 use cuebook_core::contract::{Input, InputType};
+use cuebook_core::definition::Definition;
 use cuebook_core::experiment::Metric;
+use cuebook_core::json::JsonText;
 use cuebook_core::playground::{Overrides, Run};
 use cuebook_core::reference::Target;
 use cuebook_core::{PromptRef, Result, VersionNumber};
@@ -77,7 +79,7 @@ async fn page(viewer: &Viewer, query: &Fields, form: Fields, is_run: bool) -> Re
         placeholders.extend(own.map(|name| (name.to_owned(), value("placeholder", name))));
     }
 
-    let arguments = arguments(&inputs, &placeholders);
+    let arguments = arguments(&inputs, &placeholders, definitions().any(Definition::uses_jinja));
     let mut runs = Vec::new();
     if is_run {
         let run = async |reference| {
@@ -111,9 +113,18 @@ async fn page(viewer: &Viewer, query: &Fields, form: Fields, is_run: bool) -> Re
 }
 
 /// An empty field gives no value, so that a default applies. An empty placeholder gives no messages.
-fn arguments(inputs: &[(Input, String)], placeholders: &[(String, String)]) -> Result<Arguments> {
+fn arguments(
+    inputs: &[(Input, String)],
+    placeholders: &[(String, String)],
+    has_logic: bool,
+) -> Result<Arguments> {
     let filled = inputs.iter().filter(|(_, value)| !value.is_empty());
-    let mut arguments: Arguments = filled.map(|(input, value)| (&input.name, value)).collect();
+    // Logic loops over lists and tests booleans, so an untyped field that spells JSON is taken as that.
+    let value = |input: &Input, text: &String| match JsonText::parse(text) {
+        Ok(json) if has_logic && input.input_type == InputType::Any => Value::Json(json),
+        _ => text.into(),
+    };
+    let mut arguments: Arguments = filled.map(|(input, text)| (&input.name, value(input, text))).collect();
     for (name, json) in placeholders {
         let messages = if json.trim().is_empty() { Ok(Vec::new()) } else { Message::list_from_json(json) };
         arguments = arguments.placeholder(name, messages.map_err(|e| e.at(key_path("placeholders", name)))?);

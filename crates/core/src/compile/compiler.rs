@@ -3,10 +3,12 @@
 use std::collections::{HashMap, HashSet};
 
 use super::fill::{Budget, Template};
+use super::run::{Program, Ran};
 use super::values::{Declared, Problems, Values, check_supplied};
 use super::{Arguments, Compiled, key_path, request_body};
+use crate::compose::link;
 use crate::content::{ChatItem, Content, Message, MessageContent, Part, PromptType};
-use crate::contract::{Datum, Input, Kind, check_each};
+use crate::contract::{Datum, Input, InputType, Kind, check_each};
 use crate::definition::Definition;
 use crate::template::root_of;
 use crate::{Limits, Result};
@@ -15,6 +17,8 @@ use crate::{Limits, Result};
 #[derive(Debug)]
 pub(crate) struct Compiler {
     template: Template,
+    /// In place of `template`, for a prompt that runs as trees.
+    program: Option<Result<Program>>,
     declared: Declared,
     /// Required inputs that the content doesn't use, which a caller must still give.
     unused: Vec<String>,
@@ -24,10 +28,29 @@ pub(crate) struct Compiler {
     response_format: Option<String>,
 }
 
+/// A content, and what goes in its holes.
+struct Filling<'a> {
+    content: &'a Content,
+    template: &'a Template,
+    values: &'a [Option<Datum<'a>>],
+}
+
 impl Compiler {
     pub(crate) fn of(definition: &Definition) -> Self {
+        if definition.logic.is_some() || definition.syntax.is_plain() {
+            return Self::new(definition, definition.logic.as_ref().map(Program::read));
+        }
+        let mut linked = definition.clone();
+        match link(&mut linked, &HashMap::new(), []) {
+            Ok(()) => Self::of(&linked),
+            Err(error) => Self::new(definition, Some(Err(error))),
+        }
+    }
+
+    fn new(definition: &Definition, program: Option<Result<Program>>) -> Self {
         let contract = &definition.contract;
-        let template = Template::parse(definition.content.templates());
+        let template =
+            Template::parse(if program.is_some() { Vec::new() } else { definition.content.templates() });
         let roots: HashSet<&str> = template.names.iter().filter_map(|name| root_of(name)).collect();
         let is_used = |name: &str| template.names.contains(name) || roots.contains(name);
         let unused = contract.inputs.iter().filter(|input| input.required && !is_used(&input.name));
@@ -46,6 +69,7 @@ impl Compiler {
             example_messages: if is_text { Vec::new() } else { contract.example_messages() },
             response_format: contract.response_format(),
             template,
+            program,
         }
     }
 
@@ -65,27 +89,47 @@ impl Compiler {
         let block = if arguments.omit_demonstrations { "" } else { &self.example_block };
         let slot = definition.slot_in(PromptType::Text);
 
-        let mut filling = Vec::with_capacity(self.template.names.len());
+        let ran: Ran;
+        let images: Template;
+        let mut found = Vec::with_capacity(self.template.names.len());
         let mut missing = Vec::new();
-        for name in self.template.names.iter().chain(&self.unused) {
-            let value =
-                if slot == Some(name) { Some(Datum::string(block)) } else { values.get(name, &mut problems) };
-            missing.extend(value.is_none().then_some(name.as_str()));
-            filling.push(value);
-        }
+        let (content, template) = if let Some(program) = &self.program {
+            let program = program.as_ref().map_err(Clone::clone)?;
+            let budget = cuebook_jinja::Budget::new(limits.logic_units);
+            ran = program.run(definition, block, budget, &mut values, &mut problems)?;
+            missing.extend(ran.missing.iter().map(String::as_str));
+            // All that is left to fill is the images, each of which becomes a part of its own.
+            for (text, spans) in ran.content.templates().into_iter().zip(&ran.images) {
+                let image = |url| Some(Datum { kind: Kind::Image, ..Datum::string(url) });
+                found.extend(spans.iter().map(|span| image(&text[span.clone()])));
+            }
+            images = Template::of_spans(ran.images.clone());
+            (&ran.content, &images)
+        } else {
+            for name in self.template.names.iter().chain(&self.unused) {
+                let value = if slot == Some(name) {
+                    Some(Datum::string(block))
+                } else {
+                    values.get(name, &mut problems)
+                };
+                missing.extend(value.is_none().then_some(name.as_str()));
+                found.push(value);
+            }
+            problems.may_be_literal = missing.iter().any(|name| self.is_undeclared_variable(name));
+            (&definition.content, &self.template)
+        };
+        let filling = Filling { content, template, values: &found };
         if !arguments.allow_missing {
             problems.missing_variables = std::mem::take(&mut missing);
         }
         let inserted = self.fill_placeholders(arguments, &mut values, limits, &mut problems)?;
         problems.finish()?;
 
-        let mut compiled = match &definition.content {
-            Content::Text(text) => {
-                self.text(text, &filling, if slot.is_some() { "" } else { block }, limits)?
-            }
+        let mut compiled = match content {
+            Content::Text(text) => filling.text(text, if slot.is_some() { "" } else { block }, limits)?,
             Content::Chat(_) => {
                 let examples = if arguments.omit_demonstrations { &[][..] } else { &self.example_messages };
-                self.chat(definition, &filling, &inserted, examples, &mut Budget::new(limits))?
+                filling.chat(definition, &inserted, examples, &mut Budget::new(limits))?
             }
         };
         compiled.missing_variables = missing.into_iter().map(String::from).collect();
@@ -97,6 +141,12 @@ impl Compiler {
             });
         }
         Ok(compiled)
+    }
+
+    /// Composing declares every variable, with no type.
+    fn is_undeclared_variable(&self, name: &str) -> bool {
+        let is_untyped = |(input, _): &(Input, _)| input.input_type == InputType::Any;
+        self.template.names.contains(name) && self.declared.get(name).is_some_and(is_untyped)
     }
 
     /// Each placeholder's messages, filled once however often the placeholder is used.
@@ -129,15 +179,11 @@ impl Compiler {
         }
         Ok(filled)
     }
+}
 
+impl Filling<'_> {
     /// Fills a text prompt, and puts `examples` after it.
-    fn text(
-        &self,
-        text: &str,
-        filling: &[Option<Datum<'_>>],
-        examples: &str,
-        limits: &Limits,
-    ) -> Result<Compiled> {
+    fn text(&self, text: &str, examples: &str, limits: &Limits) -> Result<Compiled> {
         let ending = match (examples, text.bytes().rev().take_while(|&byte| byte == b'\n').count()) {
             ("", _) => String::new(),
             (_, newlines) => "\n".repeat(2_usize.saturating_sub(newlines)) + examples,
@@ -146,11 +192,11 @@ impl Compiler {
             let mut budget = Budget::new(limits);
             budget.spend(ending.len()).map(|()| budget)
         };
-        let filled = self.template.filler(filling).text(text, &mut budget()?)? + &ending;
+        let filled = self.template.filler(self.values).text(text, &mut budget()?)? + &ending;
         let mut compiled = Compiled::new(Content::Text(filled), Vec::new(), None);
-        if filling.iter().flatten().any(|value| value.kind == Kind::Image)
+        if self.values.iter().flatten().any(|value| value.kind == Kind::Image)
             && let MessageContent::Parts(mut parts) =
-                self.template.filler(filling).content(text, &mut budget()?)?
+                self.template.filler(self.values).content(text, &mut budget()?)?
         {
             parts.extend((!ending.is_empty()).then_some(Part::Text(ending)));
             compiled.with_images =
@@ -162,13 +208,12 @@ impl Compiler {
     fn chat(
         &self,
         definition: &Definition,
-        filling: &[Option<Datum<'_>>],
         inserted: &HashMap<&str, Vec<Message>>,
         examples: &[Message],
         budget: &mut Budget,
     ) -> Result<Compiled> {
-        let items = definition.content.items();
-        let mut filler = self.template.filler(filling);
+        let items = self.content.items();
+        let mut filler = self.template.filler(self.values);
         let mut filled = Vec::with_capacity(items.len() + examples.len());
         for item in items {
             match item {

@@ -41,6 +41,15 @@ impl Template {
         Self { names, holes }
     }
 
+    /// A hole for each span of each text, numbered in order.
+    pub(super) fn of_spans(texts: Vec<Vec<Range<usize>>>) -> Self {
+        let mut names = 0..;
+        let mut holes = |spans: Vec<_>| {
+            spans.into_iter().zip(&mut names).map(|(span, name)| Hole { span, name }).collect()
+        };
+        Self { names: IndexSet::new(), holes: texts.into_iter().map(&mut holes).collect() }
+    }
+
     /// `values` has an entry for each of `names`. None leaves that variable in place.
     pub(super) fn filler<'a>(&'a self, values: &'a [Option<Datum<'a>>]) -> Filler<'a> {
         Filler { holes: self.holes.iter(), values }

@@ -4,6 +4,7 @@ mod arguments;
 mod body;
 mod compiler;
 mod fill;
+mod run;
 #[cfg(test)]
 mod tests;
 mod values;

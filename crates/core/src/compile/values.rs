@@ -62,6 +62,11 @@ impl<'a> Values<'a> {
         Self { supplied, declared, limits, opened: HashMap::new() }
     }
 
+    /// Whether the caller or a default gives a value under this very name.
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.supplied.contains_key(name) || matches!(self.declared.get(name), Some((_, Some(_))))
+    }
+
     /// What the caller gave for `name`: under that very key, or else at that path.
     pub(super) fn supplied(&mut self, name: &str, problems: &mut Problems<'_>) -> Option<Datum<'a>> {
         // A wrong value is reported as wrong, and not as missing too.
@@ -122,12 +127,15 @@ pub(super) struct Problems<'a> {
     pub(super) missing_placeholders: Vec<&'a str>,
     pub(super) missing_variables: Vec<&'a str>,
     pub(super) wrong: Violations,
+    /// Whether a missing variable may be braces that were meant as text, which the plain syntax can't escape.
+    pub(super) may_be_literal: bool,
 }
 
 impl Problems<'_> {
     pub(super) fn finish(self) -> Result<()> {
         /// More names than this would be read by nobody.
         const SHOWN: usize = 1000;
+        let advises = self.may_be_literal && !self.missing_variables.is_empty();
         let (mut reason, mut sentences, mut violations) = (None, Vec::new(), Vec::new());
         for (names, field, why) in [
             (self.missing_placeholders, "placeholders", "MISSING_PLACEHOLDERS"),
@@ -147,6 +155,9 @@ impl Problems<'_> {
         if let Err(error) = self.wrong.finish() {
             sentences.push(error.message().to_owned());
             violations.extend_from_slice(error.violations());
+        }
+        if advises {
+            sentences.push("to keep {{…}} as text, use the syntax `jinja` and put it in {% raw %}".into());
         }
         Err(Error::new(ErrorKind::InvalidArgument, reason, sentences.join("; ")).with_violations(violations))
     }

@@ -29,30 +29,42 @@ pub struct Summary {
     pub variables: HashSet<String>,
     pub placeholders: Vec<String>,
     /// A variable may begin here and end in an included or including text, so the lists above may lack one.
+    /// It is also set for a prompt that runs as trees, since only composing tells how large those are.
     pub open_variable: bool,
 }
 
 impl Summary {
+    /// Only the names of a composed definition.
+    pub fn of_names(composed: &Definition) -> Self {
+        Self {
+            variables: composed.composed_variables().into_iter().map(String::from).collect(),
+            placeholders: composed.content.placeholders().map(String::from).collect(),
+            ..Self::default()
+        }
+    }
+
     pub fn of(definition: &Definition, includes: &Includes) -> Self {
         let (content_bytes, inputs_bytes) = (definition.content.size(), definition.contract.inputs_size());
         Self {
             own_bytes: content_bytes - includes.tag_bytes,
             inputs_bytes,
-            other_bytes: definition.size() - content_bytes - inputs_bytes,
+            other_bytes: definition.size() - content_bytes - inputs_bytes + definition.tree_bytes(),
             variables: (definition
                 .variables()
                 .into_iter()
-                .chain(definition.slot_in(PromptType::Text))
+                .chain(definition.slot_in(PromptType::Text).map(Into::into))
                 .map(String::from))
             .chain(definition.contract.inputs.iter().map(|input| input.name.clone()))
             .collect(),
-            open_variable: definition.content.texts().into_iter().any(|text| {
-                let joins =
-                    include::scan(text).map(|tag| tag.span).chain(std::iter::once(text.len()..text.len()));
-                joins
-                    .scan(0, |from, tag| Some(&text[std::mem::replace(from, tag.end)..tag.start]))
-                    .any(ends_in_open_variable)
-            }),
+            open_variable: !definition.syntax.is_plain()
+                || definition.content.texts().into_iter().any(|text| {
+                    let joins = include::scan(text)
+                        .map(|tag| tag.span)
+                        .chain(std::iter::once(text.len()..text.len()));
+                    joins
+                        .scan(0, |from, tag| Some(&text[std::mem::replace(from, tag.end)..tag.start]))
+                        .any(ends_in_open_variable)
+                }),
             placeholders: definition.content.placeholders().map(String::from).collect(),
         }
     }
@@ -157,7 +169,7 @@ const MAX_PARTS_BYTES: usize = 32 * 1024 * 1024;
 
 /// Checks what [`Checker`] can't know where [`Summary::open_variable`] is set.
 pub fn check_composed(version: &PromptVersion, graph: &Graph) -> Result<(), Problem> {
-    let variables: HashSet<&str> = version.definition.variables().into_iter().collect();
+    let variables: HashSet<&str> = version.definition.composed_variables().into_iter().collect();
     if let Some(name) = version.definition.content.placeholders().find(|name| variables.contains(name)) {
         return Err(Problem::Clash(name.into()));
     }

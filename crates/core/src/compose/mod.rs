@@ -1,6 +1,7 @@
 //! Composition: putting included prompts in place of their tags.
 
 mod check;
+mod link;
 
 use std::collections::HashMap;
 
@@ -9,13 +10,16 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 pub use self::check::{Checker, Outline, Problem, Summary, check_composed};
+pub(crate) use self::link::link;
 use crate::content::Content;
 use crate::definition::Definition;
 use crate::limits::{MAX_CHAIN, MAX_REPLY_BYTES};
+use crate::logic::{Source, includes_in};
 use crate::prompt::PromptVersion;
 use crate::reference::Target;
+use crate::syntax::Syntax;
 use crate::text::quote;
-use crate::{Error, ErrorKind, PromptName, Result, VersionNumber, include};
+use crate::{Error, ErrorKind, PromptName, Result, VersionNumber};
 
 /// The versions that make up a composed prompt, as an adjacency list. The root is first.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -54,18 +58,26 @@ pub struct Included {
     pub definition: Definition,
 }
 
-/// Expands the tags of `root` in place and completes its inputs.
+/// Expands the tags of `root` in place and completes its inputs. Unless all is plain, it also gives it its trees.
 ///
 /// `included` holds every target that is reachable from it. Writes keep live versions resolvable and within
 /// the limits (see [`Checker`]). The one exception is a draft that was in the way of a label going back.
 pub fn compose(root: &mut PromptVersion, included: &HashMap<Target, Included>) -> Result<Graph> {
     let mut composer = Composer { included, nodes: IndexMap::new(), texts: HashMap::new() };
-    composer.visit(root.id, &root.name, root.number, &root.definition.content, 1)?;
-    composer.make_room(&root.name, root.definition.content.texts())?;
-    root.definition.content.map_texts(|text| composer.expand(text));
+    composer.visit(root.id, &root.name, root.number, &root.definition, 1)?;
+    let definition = &mut root.definition;
+    let expanded = definition.rewritten(|source| Ok(composer.expand(source, definition.syntax)))?;
 
     let by_id: HashMap<Uuid, &Included> = included.values().map(|child| (child.id, child)).collect();
-    root.definition.complete_inputs(composer.nodes.keys().skip(1).map(|id| &by_id[id].definition.contract));
+    let children = || composer.nodes.keys().skip(1).map(|id| &by_id[id].definition);
+    let contracts = children().map(|child| &child.contract);
+    if definition.syntax.is_plain() && children().all(|child| child.syntax.is_plain()) {
+        definition.content = expanded;
+        definition.complete_inputs(contracts);
+    } else {
+        link(definition, included, contracts)?;
+        definition.content = expanded;
+    }
     Ok(Graph { nodes: composer.nodes.into_values().collect() })
 }
 
@@ -89,21 +101,26 @@ impl Composer<'_> {
         id: Uuid,
         name: &PromptName,
         number: VersionNumber,
-        content: &Content,
+        definition: &Definition,
         depth: usize,
     ) -> Result<()> {
         let index =
             self.nodes.insert_full(id, Node { id, name: name.clone(), number, includes: Vec::new() }).0;
         let mut children = indexmap::IndexSet::new();
-        for target in include::Includes::of(content).targets.into_keys() {
+        let mut bytes = 0;
+        for (target, count) in definition.includes().targets {
             let unresolved =
                 || broken(name, &format!("version {number} includes {target}, which does not resolve"));
             let child = self.included.get(&target).filter(|_| depth < MAX_CHAIN).ok_or_else(unresolved)?;
             let Content::Text(text) = &child.definition.content else { return Err(unresolved()) };
             if !self.texts.contains_key(&child.id) {
-                self.visit(child.id, &target.name, child.number, &child.definition.content, depth + 1)?;
-                self.make_room(name, [text.as_str()])?;
-                self.texts.insert(child.id, self.expand(text));
+                self.visit(child.id, &target.name, child.number, &child.definition, depth + 1)?;
+                self.texts.insert(child.id, self.expand(&Source::new(text), child.definition.syntax));
+            }
+            // Refused before it is expanded, if that would give more than any reply holds.
+            bytes += count * self.texts[&child.id].len();
+            if bytes > MAX_REPLY_BYTES {
+                return Err(broken(name, "it is too large with its includes"));
             }
             children.insert(child.id);
         }
@@ -111,23 +128,15 @@ impl Composer<'_> {
         Ok(())
     }
 
-    /// Refuses texts whose children have been visited, if expanding them would give more than any reply holds.
-    fn make_room<'t>(&self, name: &PromptName, texts: impl IntoIterator<Item = &'t str>) -> Result<()> {
-        let targets = texts.into_iter().flat_map(include::scan).filter_map(|tag| tag.target.ok());
-        let bytes: usize = targets.map(|target| self.texts[&self.included[&target].id].len()).sum();
-        if bytes > MAX_REPLY_BYTES { Err(broken(name, "it is too large with its includes")) } else { Ok(()) }
-    }
-
     /// Replaces the tags of a text whose children have been visited.
-    fn expand(&self, text: &str) -> String {
+    fn expand(&self, source: &Source<'_>, syntax: Syntax) -> String {
+        let text = &*source.text;
         let mut expanded = String::with_capacity(text.len());
         let mut copied = 0;
-        for tag in include::scan(text) {
-            if let Ok(target) = tag.target {
-                expanded.push_str(&text[copied..tag.span.start]);
-                expanded.push_str(&self.texts[&self.included[&target].id]);
-                copied = tag.span.end;
-            }
+        for (span, target) in includes_in(source, syntax) {
+            expanded.push_str(&text[copied..span.start]);
+            expanded.push_str(&self.texts[&self.included[&target].id]);
+            copied = span.end;
         }
         expanded + &text[copied..]
     }

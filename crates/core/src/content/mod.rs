@@ -153,28 +153,6 @@ impl Content {
         }
     }
 
-    /// Replaces each of [`Content::texts`] with what `change` makes of it.
-    pub fn map_texts(&mut self, mut change: impl FnMut(&str) -> String) {
-        let items = match self {
-            Self::Text(text) => return *text = change(text),
-            Self::Chat(items) => items,
-        };
-        for item in items {
-            let ChatItem::Message(message) = item else { continue };
-            match &mut message.content {
-                MessageContent::Null => {}
-                MessageContent::Text(text) => *text = change(text),
-                MessageContent::Parts(parts) => {
-                    for part in parts {
-                        if let Part::Text(text) = part {
-                            *text = change(text);
-                        }
-                    }
-                }
-            }
-        }
-    }
-
     /// The bytes that count towards the template, composed and compiled limits.
     pub fn size(&self) -> usize {
         match self {

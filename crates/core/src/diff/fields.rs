@@ -45,6 +45,7 @@ fn free_form(definition: &Definition) -> [(&'static str, &JsonText); 3] {
 fn of(definition: &Definition) -> Fields {
     let Contract { inputs, outputs, model_settings, demonstrations } = &definition.contract;
     let mut fields = Fields::from([("type".into(), definition.content.prompt_type().as_str().into())]);
+    fields.insert("syntax".into(), definition.syntax.as_str().into());
     fields.extend(settings(model_settings));
     for input in inputs {
         let mut text = format!(

@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 
 use super::{History, MAX_STREAM_BYTES, MAX_STREAM_ITEMS, VersionRecord};
-use crate::include::Includes;
 use crate::limits::MAX_CHAIN;
 use crate::reference::Target;
 use crate::{Label, Selector};
@@ -48,7 +47,7 @@ fn split(histories: Vec<History>, most_items: usize, most_bytes: usize) -> Vec<V
         }
     }
     let children = |version: &VersionRecord| {
-        let targets = Includes::of(&version.definition.content).targets;
+        let targets = version.definition.includes().targets;
         targets.keys().filter_map(|target| places.get(target).copied()).collect()
     };
     let depths = depths(&versions.iter().map(|(_, version)| children(version)).collect::<Vec<_>>());

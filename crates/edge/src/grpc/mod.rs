@@ -1,5 +1,6 @@
 //! The gRPC services for resolving and watching, and what every service is mounted and called with.
 
+mod compile;
 pub(crate) mod feed;
 pub(crate) mod resolver;
 

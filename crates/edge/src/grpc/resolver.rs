@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use cuebook_core::answer::ReadOptions;
+use cuebook_core::answer::{Answer, ReadOptions};
 use cuebook_core::feed::Revision;
 use cuebook_core::limits::{PAGE_BYTES, at_most};
-use cuebook_core::{Error, ErrorKind, Result};
-use cuebook_proto::convert::{compile_response, parse_ref, take_arguments};
+use cuebook_core::{Error, ErrorKind, Result, syntax};
+use cuebook_proto::convert::{compile_response, parse_ref, runs_jinja, take_arguments};
 use cuebook_proto::encoded::{BatchItem, BatchReply, ResolveReply};
 use cuebook_proto::servers::resolver_service_server::{ResolverService, ResolverServiceServer};
 use cuebook_proto::v1;
@@ -15,6 +15,7 @@ use prost::Message;
 use tonic::Request;
 use uuid::Uuid;
 
+use super::compile::compile;
 use super::{Reply, handle};
 use crate::admission::SMALL_REPLY;
 use crate::limited;
@@ -35,6 +36,16 @@ fn read_options(raw: bool, min_revision: i64, subject: &str) -> Result<ReadOptio
     let min_revision = Revision::parse("min_revision", min_revision)?;
     cuebook_core::routing::check_subject(subject)?;
     Ok(ReadOptions { raw, min_revision, subject: Some(subject) })
+}
+
+/// Refuses a reader that would fill Jinja as if it were plain text.
+fn reply(answer: &Answer, syntaxes: &[i32]) -> Result<ResolveReply> {
+    let version = &answer.prompt.version;
+    if version.definition.uses_jinja() && !runs_jinja(syntaxes) {
+        let advice = "upgrade it, call Compile on the registry, or put TEMPLATE_SYNTAX_JINJA in `syntaxes`";
+        return Err(syntax::unsupported(version.name.as_str(), advice));
+    }
+    Ok(answer.into())
 }
 
 impl<S: PromptSource> Resolver<S> {
@@ -63,7 +74,8 @@ impl<S: PromptSource> ResolverService for Resolver<S> {
         let mut response: tonic::Response<ResolveReply> = self
             .handle(request, |caller, request| async move {
                 let options = read_options(request.raw, request.min_revision, &request.subject)?;
-                Ok((&self.0.resolve(&caller, &parse_ref("ref", request.r#ref)?, options).await?).into())
+                let answer = self.0.resolve(&caller, &parse_ref("ref", request.r#ref)?, options).await?;
+                reply(&answer, &request.syntaxes)
             })
             .await?;
         if response.get_ref().shared.len() >= LARGE_BYTES {
@@ -90,7 +102,7 @@ impl<S: PromptSource> ResolverService for Resolver<S> {
                 match answer {
                     // Every other item would wait as long, and fail the same way.
                     Err(error) if error.reason() == "REVISION_NOT_REACHED" => return Err(error),
-                    answer => batch.push(answer.map(|answer| (&answer).into())),
+                    answer => batch.push(answer.and_then(|answer| reply(&answer, &request.syntaxes))),
                 }
             }
             Ok(BatchReply { results: batch.results })
@@ -103,7 +115,8 @@ impl<S: PromptSource> ResolverService for Resolver<S> {
             let arguments = take_arguments(&mut request)?;
             let options = read_options(false, request.min_revision, &request.subject)?;
             let answer = self.0.resolve(&caller, &parse_ref("ref", request.r#ref)?, options).await?;
-            compile_response(&answer, answer.prompt.compile(&arguments, self.0.limits())?)
+            let tenant = self.0.party(&caller).tenant;
+            compile_response(&answer, compile(&answer.prompt, &arguments, self.0.limits(), tenant).await?)
         })
         .await
     }

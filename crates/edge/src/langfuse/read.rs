@@ -6,7 +6,7 @@ use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use cuebook_core::answer::ReadOptions;
 use cuebook_core::reference::Target;
-use cuebook_core::{Error, PromptName};
+use cuebook_core::{Error, PromptName, syntax};
 use cuebook_proto::convert::{parse, required};
 use http::request::Parts;
 use http::{HeaderValue, Method};
@@ -66,6 +66,10 @@ async fn answer<S: PromptSource>(source: &S, caller: &S::Caller, name: PromptNam
     };
     let reference = Target { name, selector }.into();
     let answer = source.resolve(caller, &reference, ReadOptions { raw, ..ReadOptions::default() }).await?;
+    if !raw && answer.prompt.version.definition.uses_jinja() {
+        let advice = "use Cuebook's Compile, or ask for the text as written with resolve=false";
+        return Err(syntax::unsupported(answer.prompt.version.name.as_str(), advice).into());
+    }
     let json = answer.prompt.json(row::encode);
     let mut response = row::json_response(json.clone());
     if json.len() > SMALL_REPLY {

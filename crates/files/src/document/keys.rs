@@ -4,12 +4,13 @@ use cuebook_core::content::Content;
 use cuebook_core::definition::Definition;
 use cuebook_core::json::JsonText;
 use cuebook_core::prompt::Scope;
+use cuebook_core::syntax::Syntax;
 use cuebook_core::{PromptName, include};
 
 use super::{Document, contract, dialects, messages};
 use crate::yaml::{Fault, Fields, Node, Result, Value};
 
-const KEYS: &str = "name, tags, scope, model, modelParameters, text, messages, inputs, outputs, \
+const KEYS: &str = "name, tags, scope, model, modelParameters, syntax, text, messages, inputs, outputs, \
     response_format, demonstrations, config, metadata and literal_malformed_tags";
 
 /// Keys that other tools' prompt files have. They are kept in the metadata.
@@ -18,13 +19,18 @@ const NOTES: &str =
 
 const SCOPES: [(&str, Scope); 2] = [("project", Scope::Project), ("organization", Scope::Organization)];
 
-/// `body` is the text that follows front matter.
-pub(super) fn read(mut fields: Fields, body: Option<String>) -> Result<(Option<PromptName>, Document)> {
+/// `body` is the text that follows front matter. `syntax` holds unless the file names another.
+pub(super) fn read(
+    mut fields: Fields,
+    body: Option<String>,
+    syntax: Syntax,
+) -> Result<(Option<PromptName>, Document)> {
     dialects::translate(&mut fields)?;
     let name = fields.take("name").map(|node| parsed(node, "name")).transpose()?;
     let has_tags = fields.entries.get("tags").is_some_and(|node| !node.is_null());
     let tags: indexmap::IndexSet<_> = fields.each("tags", |node| parsed(node, "tags"))?.into_iter().collect();
     let scope = fields.choice("scope", &SCOPES)?;
+    let syntax = fields.take("syntax").map_or(Ok(syntax), |node| parsed(node, "syntax"))?;
     let (text, messages) = (fields.take("text"), fields.take("messages"));
     let contract = contract::read(&mut fields)?;
     let config = match (fields.take_json("config"), fields.take("parameters")) {
@@ -50,7 +56,8 @@ pub(super) fn read(mut fields: Fields, body: Option<String>) -> Result<(Option<P
             );
         }
     };
-    let definition = Definition { content, contract, config, metadata, literal_malformed_tags };
+    let definition =
+        Definition { content, contract, config, metadata, literal_malformed_tags, syntax, logic: None };
     let tags = has_tags.then(|| tags.into_iter().collect());
     Ok((name, Document { definition, tags, scope, text_only: false }))
 }
@@ -84,7 +91,8 @@ pub(super) fn settings(definition: &Definition) -> [Node; 3] {
 
 /// Everything that differs from its default, in the order in which it is written.
 pub(super) fn tree(document: &Document, name: Option<&PromptName>) -> Node {
-    let Definition { content, contract, config, metadata, literal_malformed_tags } = &document.definition;
+    let Definition { content, contract, config, metadata, literal_malformed_tags, syntax, logic: _ } =
+        &document.definition;
     let json = |json: &JsonText| Node::from_json(json.as_str()).unless_empty_map();
     let tags = document.tags.as_ref().map(|tags| tags.iter().map(|tag| Node::text(tag.as_str())).collect());
     let scope = SCOPES.iter().find(|(_, scope)| Some(*scope) == document.scope);
@@ -96,6 +104,8 @@ pub(super) fn tree(document: &Document, name: Option<&PromptName>) -> Node {
         ("name", name.map(|name| Node::text(name.as_str()))),
         ("tags", tags.map(|tags| Value::List(tags).into())),
         ("scope", scope.map(|(word, _)| Node::text(*word))),
+        // The registry chooses between the plain syntaxes, so a file doesn't tell them apart.
+        ("syntax", (*syntax == Syntax::Jinja).then(|| Node::text(syntax.as_str()))),
     ];
     let content = match content {
         Content::Text(text) => ("text", Some(Node::text(text))),

@@ -1,4 +1,4 @@
-//! What one prompt file says, and the two forms that it takes: plain text and YAML.
+//! What one prompt file says, and the forms that it takes: plain text, Jinja and YAML.
 
 mod contract;
 pub(crate) mod demonstrations;
@@ -13,6 +13,7 @@ use cuebook_core::content::Content;
 use cuebook_core::definition::Definition;
 use cuebook_core::limits::MAX_REPLY_BYTES;
 use cuebook_core::prompt::Scope;
+use cuebook_core::syntax::Syntax;
 use cuebook_core::transfer::{PromptRecord, VersionRecord};
 use cuebook_core::{PromptName, Tag};
 use sha2::{Digest, Sha256};
@@ -24,7 +25,20 @@ use crate::yaml::{self, Fault, Fields, Node, Value};
 pub enum Form {
     /// `.md` or `.txt`: a text, perhaps after YAML front matter.
     Plain,
+    /// `.j2`: the same in Jinja. Its last line end is part of the text, as it is to Jinja2.
+    Jinja,
     Yaml,
+}
+
+impl Form {
+    fn syntax(self) -> Syntax {
+        if self == Self::Jinja { Syntax::Jinja } else { Syntax::Plain }
+    }
+
+    /// What a file has after its text.
+    fn ending(self) -> &'static str {
+        if self == Self::Jinja { "" } else { "\n" }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -43,13 +57,12 @@ fn conflict_marker(text: &str) -> Option<usize> {
     text.lines().skip(at).any(|line| line.starts_with(">>>>>>> ")).then_some(at + 1)
 }
 
-/// A plain file's text, without the last line end.
-fn body_text(body: &str) -> yaml::Result<String> {
+fn body_text(form: Form, body: &str) -> yaml::Result<String> {
     if body.len() > MAX_REPLY_BYTES {
         let cause = format!("the text is larger than {MAX_REPLY_BYTES} bytes, which no registry takes");
         return Err(Fault { line: 1, cause });
     }
-    Ok(body.strip_suffix('\n').unwrap_or(body).to_owned())
+    Ok(body.strip_suffix(form.ending()).unwrap_or(body).to_owned())
 }
 
 impl Document {
@@ -79,14 +92,16 @@ impl Document {
             None => Ok(Fields { line: first_line, entries: Default::default() }),
         };
         if form == Form::Yaml {
-            return keys::read(fields(text, 1, "the file")?, None);
+            return keys::read(fields(text, 1, "the file")?, None, form.syntax());
         }
         if let Some(line) = conflict_marker(text) {
             let cause = "has a merge's conflict markers; if they are meant, use a .prompt.yaml file";
             return Err(Fault { line, cause: cause.into() });
         }
         let Some((line, rest)) = after_opening_fence(text) else {
-            return Ok((None, Self::of_text(body_text(text)?)));
+            let mut document = Self::of_text(body_text(form, text)?);
+            document.definition.syntax = form.syntax();
+            return Ok((None, document));
         };
         let in_front_matter = |fault: Fault| Fault {
             cause: format!(
@@ -98,12 +113,12 @@ impl Document {
         let unclosed = || Fault { line, cause: format!("the front matter has no closing {FENCE}") };
         let (front, body) = split_at_fence(rest).ok_or_else(unclosed).map_err(in_front_matter)?;
         let fields = fields(front, line + 1, "the front matter").map_err(in_front_matter)?;
-        keys::read(fields, Some(body_text(body.strip_prefix('\n').unwrap_or(body))?))
+        keys::read(fields, Some(body_text(form, body.strip_prefix('\n').unwrap_or(body))?), form.syntax())
     }
 
     /// What a file that reads well may not mean as it is read.
     pub fn doubt(form: Form, text: &str) -> Option<Fault> {
-        let line = below_a_comment(text).filter(|_| form == Form::Plain)?;
+        let line = below_a_comment(text).filter(|_| form != Form::Yaml)?;
         let cause = format!(
             "front matter below a comment is read as text, and sets nothing. Move the comment below the {FENCE}, \
              with a # before each line; or, if it is all text, begin the file with two {FENCE} lines"
@@ -111,8 +126,10 @@ impl Document {
         Some(Fault { line, cause })
     }
 
-    /// The form that this can be written in: `wanted`, unless a plain file would not survive.
+    /// The form that this can be written in: `wanted`, unless such a file would not survive. Only Jinja gets [`Form::Jinja`].
     pub fn form(&self, wanted: Form) -> Form {
+        let is_jinja = self.definition.syntax == Syntax::Jinja;
+        let wanted = if wanted == Form::Jinja && !is_jinja { Form::Plain } else { wanted };
         let survives = |text: &str| {
             // U+FEFF is a byte-order mark only at the start of a file.
             !text.trim().is_empty()
@@ -128,16 +145,20 @@ impl Document {
     /// The file's text. `name` is for a file whose path does not spell its prompt's name.
     pub fn write(&self, form: Form, name: Option<&PromptName>) -> String {
         let mut tree = keys::tree(self, name);
-        let (Form::Plain, Content::Text(text), Value::Map(entries)) =
+        let (Form::Plain | Form::Jinja, Content::Text(text), Value::Map(entries)) =
             (form, &self.definition.content, &mut tree.value)
         else {
             return yaml::emit(&tree);
         };
         entries.shift_remove("text");
-        if entries.is_empty() && after_opening_fence(text).is_none() && below_a_comment(text).is_none() {
-            return format!("{text}\n");
+        if form == Form::Jinja {
+            entries.shift_remove("syntax");
         }
-        format!("{FENCE}\n{}{FENCE}\n\n{text}\n", yaml::emit(&tree))
+        let ending = form.ending();
+        if entries.is_empty() && after_opening_fence(text).is_none() && below_a_comment(text).is_none() {
+            return format!("{text}{ending}");
+        }
+        format!("{FENCE}\n{}{FENCE}\n\n{text}{ending}", yaml::emit(&tree))
     }
 
     /// The same for two documents that differ only in layout, such as the white space in their JSON.
@@ -151,6 +172,9 @@ impl Document {
         let (mine, theirs) = (&self.definition, &current.definition);
         let mut definition = if self.text_only { theirs.clone() } else { mine.clone() };
         definition.content = mine.content.clone();
+        if mine.syntax == Syntax::Jinja {
+            definition.syntax = mine.syntax;
+        }
         definition.literal_malformed_tags |= theirs.literal_malformed_tags;
 
         // What has not changed keeps its bytes, which YAML does not show.

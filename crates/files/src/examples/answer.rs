@@ -107,18 +107,19 @@ fn narrow(candidates: &mut Vec<&Column>, passes: impl Fn(&Column) -> bool) {
     }
 }
 
-fn variables(prompt: &Definition) -> Vec<&str> {
+fn variables(prompt: &Definition) -> Vec<String> {
     prompt
         .variables()
         .into_iter()
-        .chain(prompt.contract.inputs.iter().map(|input| input.name.as_str()))
+        .map(String::from)
+        .chain(prompt.contract.inputs.iter().map(|input| input.name.clone()))
         .collect()
 }
 
 /// The variable or the output that a column's name stands for, as the prompt spells it.
 pub(super) fn spelled_in(prompt: &Definition, name: &str) -> Option<String> {
     let mut names = prompt.contract.answer_names();
-    names.extend(variables(prompt).into_iter().map(String::from));
+    names.extend(variables(prompt));
     names
         .iter()
         .find(|known| *known == name)

@@ -8,7 +8,7 @@ use cuebook_core::error::Violations;
 use cuebook_core::json::JsonText;
 use cuebook_core::{Error, Result};
 
-use super::ContractFields;
+use super::{ContractFields, parse_syntax, syntax_number};
 use crate::v1;
 
 /// Moves the definition out of `request`. `literal_malformed_tags` is left for the caller, since it
@@ -23,13 +23,14 @@ pub fn take_definition(request: &mut v1::CreateVersionRequest) -> Result<Definit
         demonstrations: request.demonstrations.take(),
     };
     let contract = violations.check(contract.try_into()).unwrap_or_default();
+    let syntax = violations.check(parse_syntax(request.syntax)).unwrap_or_default();
     let mut json = |field, text| violations.check(JsonText::parse_or_empty(field, text)).unwrap_or_default();
     let definition = Definition {
-        content: content.unwrap_or(Content::empty(PromptType::Text)),
         contract,
         config: json("config_json", take(&mut request.config_json)),
         metadata: json("metadata_json", take(&mut request.metadata_json)),
-        literal_malformed_tags: false,
+        syntax,
+        ..Definition::new(content.unwrap_or(Content::empty(PromptType::Text)))
     };
     violations.finish().map(|()| definition)
 }
@@ -71,6 +72,7 @@ impl From<Definition> for v1::CreateVersionRequest {
             model_settings,
             demonstrations,
             literal_malformed_tags: definition.literal_malformed_tags.then_some(true),
+            syntax: syntax_number(definition.syntax),
             ..Self::default()
         }
     }

@@ -15,6 +15,7 @@ mod feed;
 mod prompt;
 pub mod release;
 mod resolve;
+mod syntax;
 #[cfg(test)]
 mod tests;
 pub mod transfer;
@@ -31,6 +32,7 @@ pub use self::contract::ContractFields;
 pub use self::definition::take_definition;
 pub use self::feed::{list_changes_request, parse_folder};
 pub use self::prompt::{parse_ref, parse_scope};
+pub use self::syntax::{known_syntaxes, parse_syntax, runs_jinja, syntax_number};
 
 pub fn timestamp(time: DateTime<Utc>) -> Timestamp {
     // chrono counts a leap second as a second's worth of extra nanoseconds.

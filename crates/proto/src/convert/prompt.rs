@@ -7,6 +7,7 @@ use cuebook_core::prompt::{Dependent, Prompt, PromptVersion, Scope};
 use cuebook_core::reference::{Target, parse_id};
 use cuebook_core::{Error, PromptName, PromptRef, Result, Selector, VersionNumber};
 
+use super::syntax::{parse_logic, parse_syntax, syntax_number};
 use super::{
     ContractFields, non_empty, parse, parse_optional_time, parse_required_time, parse_strings, parse_version,
     required, strings, timestamp,
@@ -55,6 +56,8 @@ impl From<&PromptVersion> for v1::PromptVersion {
             variables: strings(definition.variables()),
             placeholders: strings(definition.placeholders()),
             literal_malformed_tags: definition.literal_malformed_tags,
+            syntax: syntax_number(definition.syntax),
+            logic: definition.logic.as_deref().map(Into::into),
             schema_version: version.schema_version,
             prompt_id: version.prompt_id.to_string(),
             project_id: version.project_id.to_string(),
@@ -84,6 +87,12 @@ impl TryFrom<v1::PromptVersion> for PromptVersion {
             config: JsonText::parse_or_empty("config_json", version.config_json)?,
             metadata: JsonText::parse_or_empty("metadata_json", version.metadata_json)?,
             literal_malformed_tags: version.literal_malformed_tags,
+            syntax: parse_syntax(version.syntax)?,
+            logic: version
+                .logic
+                .map(|logic| parse_logic(logic, version.variables))
+                .transpose()?
+                .map(Into::into),
         };
         let rolled_back_from =
             version.rolled_back_from.map(|number| parse_version("rolled_back_from", number));

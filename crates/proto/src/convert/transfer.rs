@@ -16,6 +16,7 @@ use super::{
     ContractFields, non_empty, parse, parse_each, parse_optional_time, parse_required_time, parse_scope,
     parse_version, required, string_or_empty, strings, timestamp,
 };
+use super::{parse_syntax, syntax_number};
 use crate::v1;
 
 impl From<Definition> for v1::VersionDefinition {
@@ -31,6 +32,7 @@ impl From<Definition> for v1::VersionDefinition {
             model_settings,
             demonstrations,
             literal_malformed_tags: definition.literal_malformed_tags,
+            syntax: syntax_number(definition.syntax),
         }
     }
 }
@@ -46,6 +48,8 @@ impl TryFrom<v1::VersionDefinition> for Definition {
             config: JsonText::parse_or_empty("config_json", wire.config_json)?,
             metadata: JsonText::parse_or_empty("metadata_json", wire.metadata_json)?,
             literal_malformed_tags: wire.literal_malformed_tags,
+            syntax: parse_syntax(wire.syntax)?,
+            logic: None,
         })
     }
 }

@@ -78,6 +78,10 @@ impl CreateVersion {
                 prompt
             }
         };
+        self.definition.settle_syntax(draft.facts.context.required_migration);
+        for (reason, message) in self.definition.doubts() {
+            draft.warn(Warning { name: Some(prompt.name.clone()), ..Warning::new(reason, message) });
+        }
         let version = draft.next_version(&prompt, self.definition)?;
         let version = PromptVersion { labels: self.labels, commit_message: self.commit_message, ..version };
         let saved = draft.add_version(&mut prompt, version, Cause::Save)?;
@@ -107,8 +111,12 @@ impl Command for CreateVersion {
         self.definition.validate(limits)
     }
 
+    fn weight(&self) -> (usize, usize) {
+        (1, self.definition.work())
+    }
+
     fn wants(&self, wants: &mut Wants, _project: Uuid) {
-        wants.new_version(&self.name, &self.definition.content);
+        wants.new_version(&self.name, &self.definition);
         wants.labels(&self.name, &self.labels);
         if self.inherit_literal_tags {
             wants.latest_text(&self.name);

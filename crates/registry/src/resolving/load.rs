@@ -1,13 +1,15 @@
 //! A read that memory could not answer: one load for all who wait, from Redis or else Postgres.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use cuebook_core::answer::{Prepared, Resolved, StagedArms};
-use cuebook_core::compose::compose;
+use cuebook_core::compose::{Graph, Included, compose};
 use cuebook_core::definition::check_schema_version;
 use cuebook_core::feed::Position;
 use cuebook_core::prompt::PromptVersion;
+use cuebook_core::reference::Target;
 use cuebook_core::{Error, Label, Result};
 use cuebook_store::resolve::{Found, Moment};
 use serde::{Deserialize, Serialize};
@@ -108,7 +110,8 @@ impl Registry {
             Found::Version { version, included, routing, staged_arms } => {
                 let resolve = |mut version: PromptVersion| {
                     caller.hide_foreign_etag(version.project_id, &mut version.etag);
-                    let graph = if key.raw { None } else { Some(compose(&mut version, &included)?) };
+                    let graph =
+                        if key.raw { None } else { Some(compose_beside_reads(&mut version, &included)?) };
                     Ok(Resolved { version, graph, routing: None })
                 };
                 let own = Box::new(Resolved { routing, ..resolve(*version)? });
@@ -196,4 +199,13 @@ impl Loaded {
 
 pub(super) fn just_restored() -> Error {
     Error::unavailable("DATABASE_UNAVAILABLE", "the registry's database was just restored; try again")
+}
+
+/// Parsing takes far longer than splicing, so this thread's other tasks move to another meanwhile.
+fn compose_beside_reads(version: &mut PromptVersion, included: &HashMap<Target, Included>) -> Result<Graph> {
+    if version.definition.syntax.is_plain() && included.values().all(|part| part.definition.syntax.is_plain())
+    {
+        return compose(version, included);
+    }
+    tokio::task::block_in_place(|| compose(version, included))
 }

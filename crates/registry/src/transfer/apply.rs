@@ -50,7 +50,7 @@ impl Command for ApplyChanges {
                     wants.labels(name, &update.labels);
                     update.version.inspect(|&number| wants.sketch(name, number));
                     if let Some(definition) = &update.definition {
-                        wants.new_version(name, &definition.content);
+                        wants.new_version(name, definition);
                     }
                 }
             }
@@ -59,7 +59,7 @@ impl Command for ApplyChanges {
 
     fn weight(&self) -> (usize, usize) {
         let size = |change: &PromptChange| match &change.action {
-            Action::Update(update) => update.definition.as_ref().map_or(0, Definition::size),
+            Action::Update(update) => update.definition.as_ref().map_or(0, Definition::work),
             Action::Delete { .. } => 0,
         };
         (self.0.len(), self.0.iter().map(size).sum())

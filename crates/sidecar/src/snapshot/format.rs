@@ -17,6 +17,9 @@ use sha2::{Digest, Sha256};
 
 const FIRST_LINE: &[u8] = b"cuebook snapshot 1\n";
 
+/// For a snapshot that holds Jinja. Release 0.1.0 would serve that as plain text, and refuses this line.
+const FIRST_LINE_WITH_JINJA: &[u8] = b"cuebook snapshot 2\n";
+
 /// The first message.
 #[derive(Message)]
 struct Header {
@@ -104,7 +107,8 @@ pub(super) fn write(out: &mut impl Write, image: &Image, owner: &Owner) -> io::R
         checksum.update(bytes);
         out.write_all(bytes)
     };
-    put(FIRST_LINE)?;
+    let has_jinja = image.prompts.iter().any(|kept| kept.prompt.version.definition.uses_jinja());
+    put(if has_jinja { FIRST_LINE_WITH_JINJA } else { FIRST_LINE })?;
     let salt = rand::random::<[u8; 16]>().to_vec();
     let header = Header {
         fingerprint: owner.fingerprint(&salt),
@@ -141,7 +145,8 @@ pub(super) fn read(bytes: &[u8], owner: &Owner) -> Result<Image, Unusable> {
     if Sha256::digest(body).as_slice() != checksum {
         return Err(damaged(&"its checksum is wrong"));
     }
-    let mut rest = body.strip_prefix(FIRST_LINE).ok_or(Unusable::Foreign("a later release"))?;
+    let mut rest = (body.strip_prefix(FIRST_LINE).or_else(|| body.strip_prefix(FIRST_LINE_WITH_JINJA)))
+        .ok_or(Unusable::Foreign("a later release"))?;
     let header = Header::decode_length_delimited(&mut rest).map_err(|error| damaged(&error))?;
     if header.fingerprint != owner.fingerprint(&header.salt) {
         return Err(Unusable::Foreign("another key or project"));

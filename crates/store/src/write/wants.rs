@@ -2,9 +2,8 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use cuebook_core::content::Content;
+use cuebook_core::definition::Definition;
 use cuebook_core::feed::Revision;
-use cuebook_core::include::Includes;
 use cuebook_core::reference::Target;
 use cuebook_core::{Label, PromptName, VersionNumber};
 use uuid::Uuid;
@@ -107,9 +106,9 @@ impl Wants {
     }
 
     /// For a write that may add a version, which takes `latest`.
-    pub fn new_version(&mut self, name: &PromptName, content: &Content) {
+    pub fn new_version(&mut self, name: &PromptName, definition: &Definition) {
         self.labels(name, [&Label::latest()]);
-        self.includes.extend(Includes::of(content).targets.into_keys());
+        self.includes.extend(definition.includes().targets.into_keys());
     }
 
     /// Whether loading this has loaded `other` too, in the fields that [`Wants::extend`] takes.

@@ -50,7 +50,11 @@ impl ContentFlags {
         let kept = draft.version.content.take();
         let read = |path: &Path| read_file(path, self.verbatim, encoding);
         let system = match &self.system_file {
-            Some(path) => Some(system_text(path, read(path)?)?),
+            Some(path) => {
+                let document = read(path)?;
+                draft.take_syntax(&document);
+                Some(system_text(path, document)?)
+            }
             None => self.system,
         };
         let content = if let Some(path) =

@@ -10,7 +10,7 @@ use cuebook_core::definition::Definition;
 use cuebook_core::json::members;
 use cuebook_core::text::{quote, some_of};
 use cuebook_files::examples::{Choice, Examples, Reason, choose_answer};
-use cuebook_proto::convert::ContractFields;
+use cuebook_proto::convert::{ContractFields, parse_syntax};
 use cuebook_proto::v1;
 
 use crate::exit::Exit;
@@ -48,8 +48,11 @@ impl DemonstrationFlags {
                 model_settings: None,
                 demonstrations: None,
             };
-            let mut prompt =
-                Definition { contract: declared.try_into()?, ..Definition::new(content.clone()) };
+            let mut prompt = Definition {
+                contract: declared.try_into()?,
+                syntax: parse_syntax(draft.syntax)?,
+                ..Definition::new(content.clone())
+            };
             let examples = match &self.demonstrations {
                 Some(value) => read(value, &prompt, encoding)?,
                 None => Demonstrations::from(draft.demonstrations.take().unwrap_or_default()).into(),

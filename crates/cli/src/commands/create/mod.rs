@@ -9,6 +9,8 @@ mod model;
 
 use anyhow::Result;
 use clap::Args;
+use cuebook_core::syntax::Syntax;
+use cuebook_proto::convert::syntax_number;
 use cuebook_proto::v1;
 
 use self::content::ContentFlags;
@@ -34,6 +36,9 @@ pub(crate) struct Create {
     name: String,
     #[command(flatten)]
     content: ContentFlags,
+    /// The template language: plain, or jinja for conditions and loops
+    #[arg(long, value_name = "plain|jinja")]
+    syntax: Option<Syntax>,
     /// Start from this version, and change only what is given
     #[arg(long, value_name = "REFERENCE")]
     from: Option<String>,
@@ -80,6 +85,7 @@ impl Create {
         }
         let content = self.content.read(&mut draft, encoding)?;
         let Draft { version: mut draft, tags, scope } = draft;
+        draft.syntax = self.syntax.map_or(draft.syntax, syntax_number);
         self.contract.apply(&mut draft, encoding)?;
         self.demonstrations.apply(&content, &mut draft, encoding)?;
         let json = |flag, value: Option<String>, kept| {
@@ -98,6 +104,7 @@ impl Create {
                     .map(|values| v1::TagList { values }),
                 config_json: json("--config", self.config, draft.config_json)?,
                 metadata_json: json("--metadata", self.metadata, draft.metadata_json)?,
+                syntax: draft.syntax,
                 inputs: draft.inputs,
                 outputs: draft.outputs,
                 model_settings: draft.model_settings,
@@ -132,6 +139,7 @@ impl Create {
 fn warn_of_dropped_parts(before: &v1::PromptVersion, saved: &v1::PromptVersion) {
     let parts = |version: &v1::PromptVersion| {
         [
+            ("the Jinja syntax", version.syntax() == v1::TemplateSyntax::Jinja),
             ("inputs", !version.inputs.is_empty()),
             ("outputs", !version.outputs.is_empty()),
             ("model settings", version.model_settings.as_ref().is_some_and(|s| *s != Default::default())),

@@ -4,6 +4,7 @@ mod details;
 
 use anyhow::Result;
 use clap::Args;
+use cuebook_proto::convert::known_syntaxes;
 use cuebook_proto::v1;
 use cuebook_proto::v1::resolver_service_client::ResolverServiceClient;
 
@@ -41,6 +42,7 @@ impl Get {
             raw: self.raw,
             min_revision: self.which.min_revision,
             subject: self.which.subject,
+            syntaxes: known_syntaxes(),
         };
         let mut resolver = ResolverServiceClient::new(self.connection.connect().await?);
         let reply = resolver.resolve(request).await?.into_inner();

@@ -149,7 +149,7 @@ impl Pull {
 }
 
 fn write(root: &Path, entry: &Entry, head: &Head, places: &mut Places) -> Result<Step> {
-    let form = head.document.form(entry.file.as_ref().map_or(Form::Plain, |file| file.form));
+    let form = head.document.form(entry.file.as_ref().map_or(Form::Jinja, |file| file.form));
     let path = match &entry.file {
         Some(file) if file.form == form => file.path.clone(),
         _ => places.take(&entry.name, form),

@@ -4,9 +4,10 @@ use std::collections::HashSet;
 
 use cuebook_core::access::Author;
 use cuebook_core::content::Content;
-use cuebook_core::definition::{Definition, SCHEMA_VERSION};
+use cuebook_core::definition::Definition;
 use cuebook_core::prompt::{Prompt, PromptVersion, Scope};
 use cuebook_core::reference::Target;
+use cuebook_core::syntax::Syntax;
 use cuebook_core::text::some_of;
 use cuebook_core::transfer::{History, ImportReport, PromptRecord, VersionRecord};
 use cuebook_core::write::{check_author, check_commit_message};
@@ -167,6 +168,10 @@ impl<'a, 'b> Sorter<'a, 'b> {
             };
 
             version.definition.literal_malformed_tags = here.definition.literal_malformed_tags;
+            // The registry chose between the plain syntaxes, and a source such as Langfuse has only one.
+            if here.definition.syntax == Syntax::PlainParts && version.definition.syntax.is_plain() {
+                version.definition.syntax = Syntax::PlainParts;
+            }
             if here.purged_at.or(version.purged_at).is_none() && here.definition != version.definition {
                 sorted.any_differs = true;
                 self.leave_out(
@@ -249,8 +254,8 @@ impl<'a, 'b> Sorter<'a, 'b> {
             name: prompt.name.clone(),
             number: record.number,
             scope: prompt.scope,
+            schema_version: record.definition.schema_version(),
             definition: record.definition,
-            schema_version: SCHEMA_VERSION,
             labels: record.labels,
             tags: Vec::new(),
             etag: String::new(),

@@ -9,7 +9,6 @@ mod unresolved;
 use cuebook_core::Result;
 use cuebook_core::access::Role;
 use cuebook_core::feed::{Cause, EventType};
-use cuebook_core::include::Includes;
 use cuebook_core::prompt::{Prompt, PromptVersion};
 use cuebook_core::transfer::{History, ImportReport};
 use cuebook_store::write::Wants;
@@ -47,7 +46,7 @@ impl Command for ImportVersions {
             for version in versions {
                 wants.version(&prompt.name, version.number);
                 wants.labels(&prompt.name, &version.labels);
-                wants.new_version(&prompt.name, &version.definition.content);
+                wants.new_version(&prompt.name, &version.definition);
                 wants.ids.extend(version.id);
             }
         }
@@ -55,7 +54,7 @@ impl Command for ImportVersions {
 
     fn weight(&self) -> (usize, usize) {
         let versions = || self.histories.iter().flat_map(|history| &history.versions);
-        (versions().count(), versions().map(|version| version.definition.size()).sum())
+        (versions().count(), versions().map(|version| version.definition.work()).sum())
     }
 
     fn plan(&self, draft: &mut Draft<'_>) -> Result<ImportReport> {
@@ -71,7 +70,7 @@ impl Command for ImportVersions {
 
         for plan in plans {
             for version in plan.versions.iter().filter(|version| version.deleted_at.is_none()) {
-                let targets = Includes::of(&version.definition.content).targets;
+                let targets = version.definition.includes().targets;
                 if let Some(target) = targets.keys().find(|target| differing.contains(*target)) {
                     let message =
                         format!("it includes {target}, which is another text here than at the source");

@@ -5,7 +5,6 @@
 use std::collections::HashMap;
 
 use cuebook_core::compose::{Checker, Outline, Summary};
-use cuebook_core::include::Includes;
 use cuebook_core::prompt::{PromptVersion, Scope};
 use cuebook_core::reference::Target;
 use cuebook_core::text::some_of;
@@ -65,7 +64,7 @@ fn live(plan: &Arrival) -> impl Iterator<Item = &PromptVersion> {
 fn outlines(draft: &Draft<'_>, plans: &[Arrival]) -> Result<HashMap<Uuid, Outline>> {
     let mut outlines = HashMap::new();
     for (plan, version) in plans.iter().flat_map(|plan| live(plan).map(move |version| (plan, version))) {
-        let includes = Includes::of(&version.definition.content);
+        let includes = version.definition.includes();
         let outline = Outline {
             name: version.name.clone(),
             number: version.number,

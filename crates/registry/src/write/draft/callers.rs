@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use cuebook_core::audit::{Setting, SettingKind};
-use cuebook_core::contract::{Part, breaks};
+use cuebook_core::compose::Summary;
+use cuebook_core::contract::{Interface, Part, breaks};
+use cuebook_core::definition::PLAIN_SCHEMA_VERSION;
 use cuebook_core::release::Requirement;
 use cuebook_core::text::{quote, some_of};
 use cuebook_core::write::Warning;
@@ -30,20 +32,39 @@ impl Draft<'_> {
         before: &World<'_>,
         after: &World<'_>,
         changes: &Changes,
-    ) -> Vec<Breakage> {
+    ) -> Result<Vec<Breakage>> {
+        let parts_of = |world: &World<'_>, serving: &Serving, id: Uuid| {
+            Vec::from_iter(world.parts(&world.view_of(serving.reader, &serving.label), id).into_keys())
+        };
+        let has_logic =
+            |ids: &Vec<Uuid>| ids.iter().any(|&id| self.sketch(id).schema_version > PLAIN_SCHEMA_VERSION);
+        let sides = changes.servings.iter().filter_map(|change| {
+            let (old, new) = change.before.zip(change.after)?;
+            Some([parts_of(before, &change.serving, old), parts_of(after, &change.serving, new)])
+        });
+        self.need_texts(sides.flatten().filter(has_logic).flatten())?;
+
         let mut found = Vec::new();
         for change in &changes.servings {
             let Serving { name, label, reader, arm } = &change.serving;
             // With nothing served before, there are no callers.
             let Some((old, new)) = change.before.zip(change.after) else { continue };
-            let parts = |world: &World<'_>, id: Uuid| {
-                let ids = world.parts(&world.view_of(*reader, label), id).into_keys();
-                Vec::from_iter(
-                    ids.map(|id| self.sketch(id))
-                        .map(|sketch| Part { summary: &sketch.summary, interface: &sketch.interface }),
-                )
+            // What logic tests for, and what its loops bind, shows only once it is composed. It is then one part.
+            let whole = |world: &World<'_>, id: Uuid| -> Result<_> {
+                if !has_logic(&parts_of(world, &change.serving, id)) {
+                    return Ok(None);
+                }
+                let definition = self.composed(world, &world.view_of(*reader, label), id)?.0.definition;
+                Ok(Some((Summary::of_names(&definition), Interface::of(&definition.contract))))
             };
-            let breaks = breaks(&parts(before, old), &parts(after, new));
+            let wholes = [whole(before, old)?, whole(after, new)?];
+            let parts = |side: usize, world: &World<'_>, id: Uuid| match &wholes[side] {
+                Some((summary, interface)) => vec![Part { summary, interface }],
+                None => (parts_of(world, &change.serving, id).into_iter().map(|id| self.sketch(id)))
+                    .map(|sketch| Part { summary: &sketch.summary, interface: &sketch.interface })
+                    .collect(),
+            };
+            let breaks = breaks(&parts(0, before, old), &parts(1, after, new));
             if breaks.is_empty() || self.sketch(new).project_id != *reader {
                 continue;
             }
@@ -65,7 +86,7 @@ impl Draft<'_> {
                     && policy.is_some_and(|policy| policy.requirements.contains(&Requirement::Compatible)),
             });
         }
-        found
+        Ok(found)
     }
 
     pub(super) fn report_breaks(&mut self, found: Vec<Breakage>) -> Result<()> {

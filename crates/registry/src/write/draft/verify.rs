@@ -31,7 +31,7 @@ impl Draft<'_> {
             let broken = self.find_broken(&before, &after, &changes)?;
             if broken.is_empty() {
                 self.guard_protected(&after, &changes)?;
-                let breaks = self.find_breaks(&before, &after, &changes);
+                let breaks = self.find_breaks(&before, &after, &changes)?;
                 let events = self.events_for(&after, &changes);
                 self.report_breaks(breaks)?;
                 self.record_dependents(events, &changes);

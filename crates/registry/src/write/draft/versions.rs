@@ -6,11 +6,11 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 use cuebook_core::compose::Summary;
 use cuebook_core::contract::Interface;
-use cuebook_core::definition::{Definition, SCHEMA_VERSION};
+use cuebook_core::definition::Definition;
 use cuebook_core::feed::{Cause, EventType, Revision};
-use cuebook_core::include::Includes;
 use cuebook_core::prompt::{Prompt, PromptVersion, Scope};
 use cuebook_core::reference::Target;
+use cuebook_core::syntax::SYNTAXES;
 use cuebook_core::text::quote;
 use cuebook_core::{Error, Label, PromptName, Result, VersionNumber};
 use cuebook_store::experiments::Running;
@@ -35,8 +35,8 @@ impl Draft<'_> {
             name: prompt.name.clone(),
             number: VersionNumber::new(number)?,
             scope: prompt.scope,
+            schema_version: definition.schema_version(),
             definition,
-            schema_version: SCHEMA_VERSION,
             labels: Vec::new(),
             tags: prompt.tags.clone(),
             etag: prompt.etag.clone(),
@@ -57,6 +57,9 @@ impl Draft<'_> {
         version: PromptVersion,
         cause: Cause,
     ) -> Result<VersionKey> {
+        if !version.definition.syntax.is_plain() {
+            SYNTAXES.require(self.facts.context.required_migration)?;
+        }
         let given = version.definition.content.prompt_type();
         if given != prompt.prompt_type {
             let (name, kind) = (quote(&prompt.name), prompt.prompt_type.as_str());
@@ -87,7 +90,7 @@ impl Draft<'_> {
     }
 
     fn sketched(&self, version: PromptVersion) -> NewVersion {
-        let includes = Includes::of(&version.definition.content);
+        let includes = version.definition.includes();
         let sketch = Sketch {
             state: VersionState {
                 key: (&version).into(),

@@ -6,11 +6,11 @@ use axum::Router;
 use cuebook_core::access::Role;
 use cuebook_core::transfer::{ExportFilter, History};
 use cuebook_core::write::WriteOptions;
-use cuebook_core::{Result, VersionNumber};
+use cuebook_core::{Result, VersionNumber, syntax};
 use cuebook_edge::{Ticket, mount_limited};
 use cuebook_proto::convert::release::warnings;
 use cuebook_proto::convert::transfer::parse_change;
-use cuebook_proto::convert::{non_empty, parse_each, parse_folder};
+use cuebook_proto::convert::{non_empty, parse_each, parse_folder, runs_jinja};
 use cuebook_proto::servers::transfer_service_server::{TransferService, TransferServiceServer};
 use cuebook_proto::status::to_status;
 use cuebook_proto::v1;
@@ -89,11 +89,16 @@ impl TransferService for Transfer {
             let export = self.registry.export(&caller, &filter).await?;
             ticket.hold(export.size().min(MOST_CHARGED))?;
             let project = caller.tenant().project;
+            let knows_jinja = runs_jinja(&request.syntaxes);
             // Even an empty export has a first page, which says its revision.
             let pages = stream::try_unfold(Some(export), move |export: Option<Export>| async move {
                 let Some(mut export) = export else { return Ok(None) };
+                let prompts = export.next_page().await?;
+                if !knows_jinja {
+                    refuse_jinja(&prompts)?;
+                }
                 let page = v1::ExportResponse {
-                    prompts: export.next_page().await?.into_iter().map(Into::into).collect(),
+                    prompts: prompts.into_iter().map(Into::into).collect(),
                     revision: export.revision.0,
                     project_id: project.to_string(),
                     withheld_count: export.withheld.try_into().unwrap_or(i32::MAX),
@@ -104,4 +109,13 @@ impl TransferService for Transfer {
         })
         .await
     }
+}
+
+/// An older command line would write Jinja to a file as plain text, and save it as that from there.
+fn refuse_jinja(prompts: &[History]) -> Result<()> {
+    let uses_jinja =
+        |history: &&History| history.versions.iter().any(|version| version.definition.uses_jinja());
+    let advice = "upgrade cuebook, or put TEMPLATE_SYNTAX_JINJA in `syntaxes`";
+    let found = prompts.iter().find(uses_jinja);
+    found.map_or(Ok(()), |history| Err(syntax::unsupported(history.prompt.name.as_str(), advice)))
 }

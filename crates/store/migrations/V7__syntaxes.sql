@@ -1,0 +1,2 @@
+-- No table changes. A binary that knows this migration can read a version that has a syntax, so such versions are
+-- saved only once `installation.required_migration` has reached it.
