@@ -21,7 +21,8 @@ pub struct WriteOptions {
     /// Also delete this project's versions that would no longer resolve, if none has a label.
     pub delete_blocking_versions: bool,
     /// The digest that a dry run gave. The write has that very outcome, or none.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    /// It is no part of a retry's fingerprint, which 0.1.0 makes without it.
+    #[serde(skip)]
     pub expected_digest: Option<String>,
     /// An admin's reason for going ahead although a policy forbids it.
     #[serde(skip_serializing_if = "Option::is_none")]

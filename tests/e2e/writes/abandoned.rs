@@ -99,3 +99,22 @@ async fn queued_writes_leave_reads_and_dry_runs_their_connections() {
         call.await.unwrap();
     }
 }
+
+#[tokio::test]
+async fn a_move_back_that_finds_nothing_to_do_still_comes_after_the_move_that_is_committing() {
+    let server = Server::start().await;
+    let (api, replica) = (server.api(), server.replica().await);
+    three_versions(&api).await;
+    let elsewhere = replica.api();
+    assert_eq!(elsewhere.text("p").await, "one");
+    // A write's last statement waits for its key's row, with the lock held.
+    let holder = Holder::of(server.database(), "SELECT FROM api_keys FOR UPDATE").await;
+    let given_up = in_background!(api, api.label("p", 2, "production"));
+    holder.until_waiting(1).await;
+    given_up.abort();
+    let back = in_background!(elsewhere, elsewhere.label("p", 1, "production"));
+    holder.until_waiting(2).await;
+    holder.release().await;
+    back.await.unwrap();
+    assert_eq!(elsewhere.text("p").await, "one");
+}

@@ -38,6 +38,13 @@ async fn moves_go_through_on_every_replica_while_a_push_stores_its_rows_and_it_t
     sibling.create("s", "", &[]).await;
     apply(&api, library("first")).await.unwrap();
     api.label("p7", 1, "canary").await;
+    // A sequence also counts the rows of a transaction that was rolled back.
+    let sql = server.database().connect().await;
+    let count_inserts = "
+        CREATE SEQUENCE inserts;
+        CREATE FUNCTION counted() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM nextval('inserts'); RETURN NEW; END $$;
+        CREATE TRIGGER counted BEFORE INSERT ON versions FOR EACH ROW EXECUTE FUNCTION counted()";
+    sql.batch_execute(count_inserts).await.unwrap();
 
     let holder = Holder::of(server.database(), STOP_BULK_WRITES).await;
     let push = in_background!(api, apply(&api, library("second")));
@@ -53,6 +60,8 @@ async fn moves_go_through_on_every_replica_while_a_push_stores_its_rows_and_it_t
     let pushed = push.await.unwrap().unwrap();
     assert_eq!((pushed.revision, &pushed.versions[..]), (last_move + 1, &[2; COUNT][..]));
     assert_eq!([api.text("p0").await, api.text("p7").await], ["second two", "second two"]);
+    let inserts: i64 = sql.query_one("SELECT last_value FROM inserts", &[]).await.unwrap().get(0);
+    assert_eq!(inserts as usize, COUNT, "the push started over");
     assert_eq!(api.text("p7@canary").await, "first two");
     let changes = api.ok("ListChanges", json!({"name": "p7", "page_size": 1})).await;
     assert_eq!(changes["events"][0]["labels_removed"], json!(["latest"]));

@@ -140,3 +140,24 @@ async fn a_push_of_any_size_is_held_to_its_digest_and_the_digest_to_its_texts() 
         assert_eq!(api.text("p1").await, "other!");
     }
 }
+
+#[tokio::test]
+async fn a_write_is_refused_once_its_readers_or_its_control_are_not_those_that_were_shown() {
+    let server = Server::start().await;
+    let api = server.api();
+    for text in ["one", "two"] {
+        api.create("p", text, &["production"]).await;
+    }
+    let arms = json!([{"version": 1, "weight": 1}, {"version": 2, "weight": 1}]);
+    let start = json!({"name": "p", "label": "production", "arms": arms, "primary_metric": 1});
+    let start = preview(&api, "StartExperiment", start).await;
+    let share = json!({"name": "p", "scope": "SCOPE_ORGANIZATION"});
+    let sharing = preview(&api, "SetScope", share.clone()).await;
+    api.label("p", 1, "production").await;
+    assert_changed(&api, "StartExperiment", start).await;
+    assert_changed(&api, "SetScope", sharing).await;
+
+    let save = preview(&api, "CreateVersion", json!({"name": "p", "text": "private"})).await;
+    api.ok("SetScope", share).await;
+    assert_changed(&api, "CreateVersion", save).await;
+}

@@ -39,6 +39,17 @@ impl Command for ApplyChanges {
         violations.finish()
     }
 
+    /// People write the message after they have seen what the write does.
+    fn shown(&self) -> impl Serialize {
+        let mut changes = self.0.clone();
+        for change in &mut changes {
+            if let Action::Update(update) = &mut change.action {
+                update.commit_message = None;
+            }
+        }
+        changes
+    }
+
     fn wants(&self, wants: &mut Wants, _project: Uuid) {
         for PromptChange { name, action, .. } in &self.0 {
             match action {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use cuebook_core::feed::Position;
+use cuebook_core::upgrade::Feature;
 use cuebook_core::write::Written;
 use cuebook_core::{Error, ErrorKind, Result};
 use cuebook_store::log::Commit;
@@ -21,8 +22,8 @@ use crate::Registry;
 
 /// How long a write that holds the lock waits for a row.
 ///
-/// A bulk write locks rows first and the organization second. So a write that waited for one of those rows
-/// would hold up the whole organization, the bulk write included. It lets go instead, and starts over.
+/// A bulk write locks rows first and the organization second, and we do the reverse. If we waited for its row
+/// while it waited for our lock, the two would deadlock. So we let go, and start over.
 const ROW_PATIENCE: Duration = Duration::from_millis(20);
 
 /// The same for a bulk write, which loses more by starting over.
@@ -31,9 +32,12 @@ const BULK_ROW_PATIENCE: Duration = Duration::from_millis(500);
 /// A bulk write that had to start over so often stores its rows under the lock, where nothing can spoil them.
 const STAGED_ATTEMPTS: u32 = 3;
 
+/// A replica of 0.1.0 holds the lock while it waits for a row, however long. A staged write would deadlock with it.
+const STAGING: Feature = Feature { name: "staged writes", migration: 5 };
+
 type Committed<T> = (Written<T>, Option<Arc<Commit>>);
 
-enum Prepared<T> {
+enum Ready<T> {
     /// There is nothing to store. The answer was true at this head.
     Answered(Box<Written<T>>, Position),
     Locked(Box<Locked<T>>),
@@ -55,7 +59,7 @@ impl Registry {
         abandoned: &CancellationToken,
     ) -> Result<Committed<C::Output>> {
         let give_up_at = Instant::now() + self.0.writing.patience;
-        let mut attempt = 0;
+        let (mut attempt, mut retrying) = (0, None);
         loop {
             match self.attempt(job, attempt, abandoned).await {
                 Err(error) if is_contention(&error) || error == Staged::spoilt() => attempt += 1,
@@ -63,6 +67,11 @@ impl Registry {
             }
             if attempt > STAGED_ATTEMPTS && Instant::now() > give_up_at {
                 return Err(busy());
+            }
+            // Each attempt holds the lock for a moment. If all who wait for a push's rows kept trying, they would
+            // hold it all the time between them.
+            if retrying.is_none() && !job.is_bulk {
+                retrying = Some(self.0.writing.turn(&job.caller, Lane::Retry).await?);
             }
         }
     }
@@ -74,8 +83,8 @@ impl Registry {
         abandoned: &CancellationToken,
     ) -> Result<Committed<C::Output>> {
         // A caller who gives up may go on to write something else, through any replica. If this write then got
-        // the lock, it would undo that one. So it is dropped at any moment until it has the lock. From then on
-        // it may finish, since whatever comes later has to wait for it.
+        // the lock, it would undo that one. So it is dropped, and rolled back, at any moment until `prepare`
+        // returns. It then holds the lock and may finish, since whatever comes later has to wait for it.
         let prepared = tokio::select! {
             biased;
             () = abandoned.cancelled() => {
@@ -85,15 +94,15 @@ impl Registry {
             prepared = Box::pin(self.prepare(job, attempt)) => prepared?,
         };
         match prepared {
-            Prepared::Locked(locked) => self.store_plan(job, *locked).await,
-            Prepared::Answered(written, head) => {
+            Ready::Locked(locked) => self.store_plan(job, *locked).await,
+            Ready::Answered(written, head) => {
                 self.follow_to(job, head).await;
                 Ok((*written, None))
             }
         }
     }
 
-    async fn prepare<C: Command>(&self, job: &Job<C>, attempt: u32) -> Result<Prepared<C::Output>> {
+    async fn prepare<C: Command>(&self, job: &Job<C>, attempt: u32) -> Result<Ready<C::Output>> {
         if attempt > 0 {
             // Each attempt takes the lock from everyone else for a moment, so they are spaced out.
             sleep(ROW_PATIENCE * attempt.min(5)).await;
@@ -104,11 +113,12 @@ impl Registry {
         let patience = if job.is_bulk { BULK_ROW_PATIENCE } else { ROW_PATIENCE };
 
         let mut planner = Planner::start(job, store).await?;
-        let rows = match &planner.outcome {
-            Outcome::Planned(plan) if !plan.rows.is_empty() || job.writer.request_id.is_some() => &plan.rows,
-            _ => return Ok(answered(planner)),
-        };
-        let stages = job.is_bulk && attempt < STAGED_ATTEMPTS;
+        // A plan that changes nothing takes the lock too. A write that its caller gave up on may be committing
+        // right now, and would undo this one. And a request id must be stored, or a late retry would be planned afresh.
+        let Outcome::Planned(plan) = &planner.outcome else { return Ok(answered(planner)) };
+        let rows = &plan.rows;
+        let may_stage = STAGING.require(planner.facts().context.required_migration).is_ok();
+        let stages = job.is_bulk && attempt < STAGED_ATTEMPTS && may_stage;
         let (tx, staged, context, mut changed) = if stages {
             let tx = store.begin().await?;
             let staged = Staged::store(&tx, job.writer.tenant, rows).await?;
@@ -119,14 +129,16 @@ impl Registry {
             (tx, Staged::default(), context, changed)
         };
 
-        // A retry of this very request may have got in first.
+        // Another attempt with this request id committed while we waited. Loading everything again finds its
+        // result, which we then return in place of writing twice.
         changed.is_everything |= context.remembered.is_some();
-        // The transaction would take its own staged rows for other writes'.
+        // This transaction sees the rows that it staged, so a plan loaded through it would find its own version
+        // numbers taken.
         let source = if stages { Source::Pool(store) } else { Source::Locked(&tx) };
         planner.bring_up_to_date(source, &changed, stages).await?;
         Ok(match planner.outcome {
-            Outcome::Planned(plan) => Prepared::Locked(Box::new(Locked { turn, tx, context, plan, staged })),
-            Outcome::Replayed(written) => Prepared::Answered(written, context.head),
+            Outcome::Planned(plan) => Ready::Locked(Box::new(Locked { turn, tx, context, plan, staged })),
+            Outcome::Replayed(written) => Ready::Answered(written, context.head),
         })
     }
 
@@ -154,11 +166,13 @@ impl Registry {
             Some(commit) => self.0.tailer.publish(job.caller.organization(), commit.clone()).await,
             None => self.follow_to(job, context.head).await,
         }
+        // Kept until now, so that the lane's next commit follows the head and needs no catch-up.
         drop(turn);
         Ok((written, commit))
     }
 
-    /// The caller has seen this state, perhaps written through another replica, and may now read it here.
+    /// The reply shows the state at `head`, which another replica may have written. Without catching up, the
+    /// caller's next read here could show an older one.
     pub(super) async fn follow_to<C: Command>(&self, job: &Job<C>, head: Position) {
         let organization = job.caller.organization();
         if organization.head() != head {
@@ -167,7 +181,7 @@ impl Registry {
     }
 }
 
-fn answered<C: Command>(planner: Planner<'_, C>) -> Prepared<C::Output> {
+fn answered<C: Command>(planner: Planner<'_, C>) -> Ready<C::Output> {
     let head = planner.facts().context.head;
-    Prepared::Answered(Box::new(planner.unwritten()), head)
+    Ready::Answered(Box::new(planner.unwritten()), head)
 }

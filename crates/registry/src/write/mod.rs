@@ -4,7 +4,8 @@
 //! 2. **Plan.** The command changes a [`Draft`] in memory. Pure code then checks that every live version would
 //!    still resolve, and adds the events of dependents. A dry run ends here.
 //! 3. **Commit.** Only now is the organization's lock taken, to check that nothing which was read has changed,
-//!    and to store the plan. If something has, the write is planned again under the lock, so it can't starve.
+//!    and to store the plan. If something has, the write is planned again under the lock, where nothing can
+//!    outdate it. It starts over only if it meets a bulk write's rows, and ends in WRITES_BUSY if that goes on.
 
 mod commit;
 mod draft;
@@ -127,6 +128,8 @@ impl Registry {
         Ok(written)
     }
 
+    /// Keeps readers out of Redis until the names are cleared. Otherwise one could load the old text before the
+    /// commit and store it after the clear. No replica would take it, but it would stay until it expired.
     async fn commit_and_clear_redis<C: Command>(
         &self,
         job: &Job<C>,

@@ -1,6 +1,8 @@
 //! Loading and planning, as often as it takes for the plan to have all that it needs.
 
 use cuebook_core::access::{Author, Role};
+use cuebook_core::upgrade::Feature;
+use cuebook_core::write::Warning;
 use cuebook_core::write::{WriteOptions, Written};
 use cuebook_core::{Error, ErrorKind, Limits, Result};
 use cuebook_store::write::{Changed, Facts, Wants, Writer};
@@ -9,6 +11,8 @@ use cuebook_store::{Store, Transaction};
 use super::draft::{Plan, Request, Seed};
 use super::{Command, Draft, replay};
 use crate::Caller;
+
+const DIGESTS: Feature = Feature { name: "digests", migration: 5 };
 
 /// Past either, a write is bulk work: it waits in a lane of its own, and stores its rows before it takes the lock.
 const BULK_ITEMS: usize = 100;
@@ -173,12 +177,16 @@ impl<C: Command> Inputs<'_, C> {
         let mut draft = Draft::new(request, &self.facts, &self.wants, &mut self.seed);
         if let Some(first) = &self.facts.context.remembered {
             let replayed = replay::first_result(self.job, first, &draft);
-            return draft.is_complete().map(|()| replayed.map(Box::new).map(Outcome::Replayed));
+            return draft.take_missing().map(|()| replayed.map(Box::new).map(Outcome::Replayed));
         }
 
         let planned = command.plan(&mut draft).and_then(|value| {
             let changes = draft.verify(options.delete_blocking_versions)?;
             command.review(&mut draft, &changes);
+            if options.validate_only && DIGESTS.require(draft.facts.context.required_migration).is_err() {
+                let message = "a replica of 0.1.0 would ignore this dry run's digest; once none is left, run `cuebook operator finish-upgrade`";
+                draft.warn(Warning::new("UPGRADE_INCOMPLETE", message.to_owned()));
+            }
             let needs_digest = options.validate_only || options.expected_digest.is_some();
             let digest =
                 needs_digest.then(|| draft.digest(&(C::KIND, command.shown()), &changes)).transpose()?;
@@ -187,7 +195,7 @@ impl<C: Command> Inputs<'_, C> {
                 .transpose()?;
             Ok((value, digest, texts))
         });
-        draft.is_complete()?;
+        draft.take_missing()?;
         Ok(planned.and_then(|(value, digest, texts)| {
             if options.expected_digest.is_some() && options.expected_digest != digest {
                 let message =

@@ -31,6 +31,8 @@ pub(super) enum Lane {
     Small,
     Bulk,
     BulkDryRun,
+    /// Small writes that have met a bulk write's rows. The one that has this turn takes its others in `Small`.
+    Retry,
 }
 
 type Queue = Arc<tokio::sync::Mutex<()>>;
@@ -74,6 +76,9 @@ impl Writing {
     }
 
     /// Waits behind this replica's earlier writes, but not for ever.
+    ///
+    /// Lock order: the lane, a bulk permit, then Postgres' locks. Taking the lane first keeps one organization from
+    /// holding every permit.
     pub(super) async fn turn(&self, caller: &Caller, lane: Lane) -> Result<Turn> {
         let queue = self.lanes.lock().entry((caller.tenant().organization, lane)).or_default().clone();
         let turn = async {
@@ -96,6 +101,7 @@ pub(super) fn busy() -> Error {
 impl Registry {
     /// Starts a transaction that no write to the organization's prompts commits beside.
     pub(crate) async fn lock_organization(&self, caller: &Caller) -> Result<Transaction> {
+        // The turn ends once we have the lock, so the lane's next write waits in Postgres.
         let _turn = self.0.writing.turn(caller, Lane::Small).await?;
         let writer = Writer { tenant: caller.tenant(), key: caller.key().id, request_id: None };
         let give_up_at = Instant::now() + self.0.writing.patience;

@@ -1,6 +1,6 @@
 //! A digest of a write's outcome, which is the same for two plans only if they would do the same.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use cuebook_core::Result;
 use cuebook_core::feed::{Event, EventType};
@@ -13,7 +13,7 @@ use super::changes::Changes;
 use super::world::View;
 
 impl Draft<'_> {
-    /// Covers the request, every event that the project would see, and the composed text of each version that is
+    /// Covers the request, every event that the project would see and who else does, and the composed text of each version that is
     /// made, gains a label, or changes through an include.
     ///
     /// A stored version never changes, so its id stands for its text, and the request holds the new texts. So a
@@ -38,8 +38,24 @@ impl Draft<'_> {
             add(&mut hash, &(event_type, cause, name, version, labels_added, labels_removed, dependency));
         }
         add(&mut hash, &events.iter().filter(|(_, event)| event.project_id != self.project.id).count());
+        add(
+            &mut hash,
+            &Vec::from_iter(
+                events
+                    .iter()
+                    .filter(|(_, event)| event.project_id == self.project.id)
+                    .map(|(audience, _)| audience),
+            ),
+        );
+        add(&mut hash, &self.rows.started.as_ref().map(|experiment| experiment.control));
 
         let world = self.after();
+        // Sharing a prompt gives other projects its versions under the labels that they have now.
+        let mut checked = Vec::from_iter(self.journal.to_check.iter().copied().filter(|&id| self.is_own(id)));
+        checked.sort_by_key(|&id| self.order_of(id));
+        for id in checked {
+            add(&mut hash, &(self.identity(id), BTreeSet::from_iter(world.labels_of(self.sketch(id)))));
+        }
         let made = seen()
             .filter(|event| event.event_type == EventType::Created)
             .filter_map(|event| Some(event.version?.1));

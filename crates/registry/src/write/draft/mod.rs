@@ -107,7 +107,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Fails with what was missing, if anything was. Neither the draft nor a step's error counts then.
-    pub(super) fn is_complete(&self) -> Result<(), Box<Wants>> {
+    pub(super) fn take_missing(&self) -> Result<(), Box<Wants>> {
         let missing = self.missing.take();
         if missing == Wants::default() { Ok(()) } else { Err(Box::new(missing)) }
     }

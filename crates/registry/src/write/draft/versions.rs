@@ -38,8 +38,10 @@ impl Draft<'_> {
             schema_version: definition.schema_version(),
             definition,
             labels: Vec::new(),
-            tags: prompt.tags.clone(),
-            etag: prompt.etag.clone(),
+            // These are the prompt's, and `Draft::version` fills them in. If they were here, a label move would make
+            // this look like another version than the one that a push has staged.
+            tags: Vec::new(),
+            etag: String::new(),
             author: self.author.clone(),
             commit_message: None,
             rolled_back_from: None,
@@ -133,7 +135,8 @@ impl Draft<'_> {
         let held = prompt.labels.iter().filter(|(_, holder)| numbers.contains(&holder.get()));
         let labels: Vec<Label> = held.map(|(label, _)| label.clone()).collect();
         self.remove_labels(prompt, &labels)?;
-        // A bulk write keeps the seed from before other deletes of the name that have got in ahead of it.
+        // Undelete finds the latest delete by this revision. A bulk write that is planned again keeps its first
+        // guess at it, which may be below a delete that has committed meanwhile, so go past those.
         let earlier = self.state(&prompt.name)?.versions.values().filter_map(|version| version.deleted);
         let others = earlier.filter(|&(time, _)| time != self.time).map(|(_, revision)| revision.next());
         let deleted: (_, Revision) = (self.time, others.fold(self.seed.revision, Ord::max));
