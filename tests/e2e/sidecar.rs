@@ -58,6 +58,20 @@ async fn min_revision_reads_a_write_at_once_and_one_that_never_comes_harms_no_ot
 }
 
 #[tokio::test]
+async fn a_prompts_own_id_follows_its_production_label() {
+    let server = Server::start().await;
+    let api = server.api();
+    let id = api.create("p", "one", &["production"]).await.prompt.unwrap().prompt_id;
+    let sidecar = Sidecar::start(&api).await;
+    assert_eq!([api.text(&id).await, sidecar.api().text(&id).await], ["one", "one"]);
+    api.create("p", "two", &["production"]).await;
+    api.create("p", "a draft", &[]).await;
+    assert_eq!(api.text(&id).await, "two");
+    eventually("the sidecar follows", async || sidecar.api().text(&id).await == "two").await;
+    assert_eq!(api.new_project("other").await.resolve(&id).await.unwrap_err().code(), Code::NotFound);
+}
+
+#[tokio::test]
 async fn callers_need_the_sidecars_own_key_and_get_no_other_project() {
     let server = Server::start().await;
     let api = server.api();

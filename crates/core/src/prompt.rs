@@ -63,6 +63,11 @@ pub struct PromptVersion {
 }
 
 impl PromptVersion {
+    /// Whether `id` is its own or its prompt's.
+    pub fn answers_to(&self, id: Uuid) -> bool {
+        self.id == id || self.prompt_id == id
+    }
+
     /// Takes out all that its author wrote, as a purge does.
     pub fn erase(&mut self) {
         self.definition = Definition::new(Content::empty(self.definition.content.prompt_type()));

@@ -148,13 +148,15 @@ impl Store {
         Ok(self.query_opt(MOMENT, &[&organization, &name.as_str()]).await?.as_ref().map(moment_from))
     }
 
-    /// The name and number of any version of the organization, deleted or not.
+    /// What an id of the organization's stands for, deleted or not: a version, or a prompt's `production`.
     pub async fn locate(&self, organization: Uuid, id: Uuid) -> Result<Option<Target>> {
         let sql = "
-            SELECT v.name, v.number FROM versions v JOIN projects p ON p.id = v.project_id
-            WHERE v.id = $2 AND p.organization_id = $1";
+            SELECT v.name, NULL AS label, v.number FROM versions v JOIN projects p ON p.id = v.project_id
+            WHERE v.id = $2 AND p.organization_id = $1
+            UNION ALL SELECT name, 'production', NULL FROM prompts WHERE id = $2 AND organization_id = $1";
         let row = self.query_opt(sql, &[&organization, &id]).await?;
-        row.map(|row| Ok(Target::version(row.parsed("name")?, row.number("number")?))).transpose()
+        row.map(|row| Ok(Target { name: row.parsed("name")?, selector: row.selector("label", "number")? }))
+            .transpose()
     }
 }
 

@@ -10,11 +10,15 @@ use crate::{Store, Tenant};
 
 /// What a target has meant, each from a time on, in order.
 #[derive(Debug, Default)]
-pub struct Timeline(Vec<(DateTime<Utc>, Option<Attribution>)>);
+pub struct Timeline {
+    steps: Vec<(DateTime<Utc>, Option<Attribution>)>,
+    /// The name is that of a prompt which another project shares.
+    pub is_foreign: bool,
+}
 
 impl Timeline {
     pub fn at(&self, time: DateTime<Utc>) -> Option<Attribution> {
-        self.0[..self.0.partition_point(|&(from, _)| from <= time)].last()?.1
+        self.steps[..self.steps.partition_point(|&(from, _)| from <= time)].last()?.1
     }
 }
 
@@ -31,7 +35,7 @@ impl Store {
                 AND (e.project_id = $2 OR e.audience = 'everyone' OR e.prompt_id = shared.id)";
         // A move is a loss and a gain in one revision. The gain is sorted last, so it wins.
         let sql = format!(
-            "SELECT t.place, step.*
+            "SELECT t.place, coalesce(shared.project_id <> $2, false) AS is_foreign, step.*
              FROM unnest($3::text[], $4::text[], $5::integer[], $6::timestamptz[]) WITH ORDINALITY t (name, label, number, since, place)
              LEFT JOIN LATERAL (
                  SELECT id, project_id FROM prompts WHERE organization_id = $1 AND name = t.name AND shared AND deleted_at IS NULL OFFSET 0
@@ -64,9 +68,9 @@ impl Store {
                 number: row.number("number")?,
             };
             let from = row.get::<_, Option<_>>("time").unwrap_or(DateTime::<Utc>::MIN_UTC);
-            timelines[row.get::<_, i64>("place") as usize - 1]
-                .0
-                .push((from, row.get::<_, bool>("gained").then_some(meant)));
+            let timeline = &mut timelines[row.get::<_, i64>("place") as usize - 1];
+            timeline.is_foreign = row.get("is_foreign");
+            timeline.steps.push((from, row.get::<_, bool>("gained").then_some(meant)));
         }
         Ok(timelines)
     }

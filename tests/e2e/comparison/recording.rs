@@ -96,6 +96,18 @@ async fn a_wrong_call_is_refused_by_position_and_the_rest_are_kept() {
 }
 
 #[tokio::test]
+async fn an_environment_means_the_version_that_a_read_there_gave() {
+    let (_server, api) = with_versions(0).await;
+    let environment = serde_json::json!({"label": "staging", "over": "production"});
+    crate::rpc::Rpc::ok(&api, "SetEnvironment", environment).await;
+    api.create("p", "one", &["production"]).await;
+    let fell_back = v1::Call { time: ago(TimeDelta::zero()), ..call("a", "p@staging") };
+    api.create("p", "two", &["staging"]).await;
+    assert_eq!(record(&api, [fell_back, call("b", "p@staging")]).await.unlinked_count, 0);
+    assert_eq!(counts(&api, "p").await, [(2, 1), (1, 1)]);
+}
+
+#[tokio::test]
 async fn a_label_means_the_version_that_had_it_at_the_calls_time() {
     let (_server, api) = with_versions(0).await;
     let before_any = ago(TimeDelta::minutes(1));

@@ -109,7 +109,7 @@ async fn a_damaged_log_resets_nobody_and_leaves_no_old_text_in_any_cache() {
 }
 
 #[tokio::test]
-async fn a_log_that_is_slow_to_read_holds_up_only_its_own_organization() {
+async fn logs_that_are_slow_to_read_hold_up_only_their_own_organizations() {
     let server = Server::start().await;
     let writer = server.replica().await;
     let (odd, other) = (server.api(), other_tenant(&server).await);
@@ -118,6 +118,12 @@ async fn a_log_that_is_slow_to_read_holds_up_only_its_own_organization() {
     other.create("q", "one", &["production"]).await;
     assert_eq!(odd.text("p").await, "old");
     let mut other_watcher = other.watch(None).await;
+    let operator = Cli::default().env("CUEBOOK_DATABASE_URL", server.database().url());
+    let also_slow = ["slow-1", "slow-2", "slow-3"];
+    for name in also_slow {
+        let key = operator.ok(&["operator", "create-organization", name]).await;
+        server.api().with_key(key.trim()).create("r", "", &[]).await;
+    }
 
     // Reading the planted revision's row waits for a lock that this test holds.
     let sql = server.database().connect().await;
@@ -132,14 +138,21 @@ async fn a_log_that_is_slow_to_read_holds_up_only_its_own_organization() {
             on_behalf_of, event_count FROM stored_revisions WHERE stalled(author) IS NOT NULL";
     sql.batch_execute(stall).await.unwrap();
     sql.batch_execute(&(unlogged_move(2, 1) + &logged_event("p", "owner", "{}"))).await.unwrap();
-    eventually("the replica notices", async || server.logs().contains("behind on an organization's log"))
-        .await;
+    for name in also_slow {
+        let id = format!("(SELECT id FROM organizations WHERE name = '{name}')");
+        let grow =
+            format!("UPDATE organizations SET revision = revision + 1, token = token # 1 WHERE id = {id};");
+        sql.batch_execute(&(grow + &revision_row(0, "now").replace(ODD, &id))).await.unwrap();
+    }
+    let behind = || server.logs().matches("behind on an organization's log").count();
+    eventually("the replica notices", async || behind() == 1 + also_slow.len()).await;
 
     let waiting_read = tokio::spawn(async move { odd.text("p").await });
     let written = other.at(&writer.url()).create("q", "two", &["production"]).await.revision;
     names_until(&mut other_watcher, written).await;
     assert_eq!(other.text("q").await, "two");
     assert!(!other.resolve("q").await.unwrap().stale);
+    assert_eq!(behind(), 1 + also_slow.len());
     sql.batch_execute("SELECT pg_advisory_unlock(1)").await.unwrap();
     assert_eq!(waiting_read.await.unwrap(), "new");
 }

@@ -23,9 +23,13 @@ async fn pages_are_numbered_from_one_and_ordered_by_name() {
     assert_eq!((names(&first), &first["meta"]["limit"]), (vec!["a", "b", "c"], &json!(10)));
     let beyond = http.read("?page=4294967295&limit=100").await;
     assert_eq!((names(&beyond).len(), &beyond["meta"]["totalItems"]), (0, &json!(3)));
-    for (query, field) in
-        [("page=0", "page"), ("limit=101", "limit"), ("toUpdatedAt=today", "toUpdatedAt"), ("tag=%00", "tag")]
-    {
+    for (query, field) in [
+        ("page=0", "page"),
+        ("limit=101", "limit"),
+        ("toUpdatedAt=today", "toUpdatedAt"),
+        ("tag=%00", "tag"),
+        ("filter=[1]", "filter"),
+    ] {
         http.get(&format!("?{query}")).await.refused(400, field);
     }
 }

@@ -145,3 +145,16 @@ async fn a_sidecar_follows_the_feed_and_serves_through_an_outage() {
     eventually("answers are marked", async || local.get("/parent").await.stale).await;
     assert_eq!(local.read("/parent").await["prompt"], "new");
 }
+
+#[tokio::test]
+async fn model_settings_stand_in_for_a_config_but_never_join_one() {
+    let (_server, http) = Http::start().await;
+    let settings = json!({"model": "openai/gpt-4o-mini", "temperature": 0.5});
+    for (stored, given) in
+        [("", json!({"model": "gpt-4o-mini", "temperature": 0.5})), (r#"{"a":1}"#, json!({"a": 1}))]
+    {
+        let request = json!({"name": "p", "text": "", "labels": ["production"], "config_json": stored, "model_settings": settings});
+        crate::rpc::Rpc::ok(&http.api, "CreateVersion", request).await;
+        assert_eq!(http.read("/p").await["config"], given);
+    }
+}

@@ -151,9 +151,9 @@ impl State {
         let cursor = self.cursor;
         self.edit_all(|entry| {
             entry.failure = None;
-            // A reply from beyond the cursor is loaded again. Say it was read at revision 9 with the cursor at 7,
-            // and the database was then restored to 8. The new stream resumes from 7 with no reset, and no event
-            // would ever void the text from the lost revision 9.
+            // A reply from beyond the cursor is loaded again, since `follow` checks only the furthest one. Say we
+            // read revision 9, the database went back to 8, and we then read 10 from the new history. That check
+            // passes, and no event would ever void the text from the lost revision 9.
             let within_cursor =
                 |position: Position| cursor.is_some_and(|cursor| position.revision <= cursor.revision);
             entry.current &= entry.reply.as_ref().is_some_and(|reply| within_cursor(reply.position));

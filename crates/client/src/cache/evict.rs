@@ -3,8 +3,7 @@
 use std::collections::HashSet;
 use std::sync::atomic::Ordering;
 
-use cuebook_core::reference::Target;
-
+use super::read::targets_by_id;
 use super::slot::Entry;
 use super::state::State;
 
@@ -77,11 +76,7 @@ impl State {
     fn tidy(&mut self) {
         self.slots.retain(|_, slot| !slot.entries.is_empty() || !slot.loads.is_empty());
         let prompts = self.slots.values().flat_map(|slot| &slot.entries).filter_map(Entry::prompt);
-        self.ids = prompts
-            .map(|prompt| {
-                (prompt.version.id, Target::version(prompt.version.name.clone(), prompt.version.number))
-            })
-            .collect();
+        self.ids = prompts.flat_map(|prompt| targets_by_id(&prompt.version)).collect();
         let mut queued = std::mem::take(&mut self.queued);
         queued.retain(|key| self.entry(key).is_some());
         self.queued = queued;

@@ -7,6 +7,7 @@ use tokio::sync::watch;
 
 use super::key::Key;
 use super::load::{Failure, Load, LoadJob, Loaded};
+use super::read::targets_by_id;
 use super::state::{FeedState, State, answer};
 use crate::upstream::{Reply, is_outage};
 
@@ -94,8 +95,7 @@ impl State {
 
     pub(super) fn store(&mut self, key: &Key, reply: Reply) {
         if let Some(prompt) = reply.prompt() {
-            let version = &prompt.version;
-            self.ids.insert(version.id, Target::version(version.name.clone(), version.number));
+            self.ids.extend(targets_by_id(&prompt.version));
         }
         let stale = reply.stale;
         let fits = reply.weight <= self.low_water();

@@ -20,7 +20,7 @@ pub struct Cache {
     /// wait behind a waiting writer, which waits for the first.
     pub(super) state: Lock<State>,
     pub(super) upstream: Upstream,
-    /// Fires after every update of the state.
+    /// Fires after each `update`. A bare `state.write()` wakes nobody, so it is for changes that no task waits for.
     pub(super) state_changed: watch::Sender<()>,
     /// Fires when the feed has brought something or its [`FeedState`] has changed. Watchers wait on this
     /// one, or every load would wake them all.
@@ -70,7 +70,8 @@ impl Cache {
         let result =
             state.after_first_attempt()?.hit(target.name.as_str(), (&target.selector).into(), options)?;
         // The name may since have gone to another project's prompt, which has a version of that number too.
-        let is_another = matches!((&result, id), (Ok(answer), Some(id)) if answer.prompt.version.id != id);
+        let is_another =
+            matches!((&result, id), (Ok(answer), Some(id)) if !answer.prompt.version.answers_to(id));
         (!is_another).then_some(result)
     }
 

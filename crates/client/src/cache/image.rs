@@ -28,7 +28,7 @@ pub struct Kept {
     pub key: Key,
     pub prompt: Arc<Prepared>,
     pub position: Position,
-    /// It changed before the cursor, and was not loaded again yet. It is good only for an outage.
+    /// The entry was not current, so it is good only for an outage.
     pub void: bool,
 }
 
@@ -57,6 +57,7 @@ impl State {
             }
             let pinned =
                 !key.raw && key.target.selector.label().is_some_and(|label| self.preload.covers(label));
+            // A void one goes in as a stale reply, which keeps it for an outage and queues its load.
             self.store(&key, Reply::new(Ok(prompt), position, void));
             self.edit(&key.target.name, |slot| {
                 slot.newest_reply = slot.newest_reply.max(position.revision);

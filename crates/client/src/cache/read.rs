@@ -3,8 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use cuebook_core::Label;
 use cuebook_core::answer::{Answer, ReadOptions};
 use cuebook_core::feed::Revision;
+use cuebook_core::prompt::PromptVersion;
 use cuebook_core::reference::Target;
 use cuebook_core::{Error, PromptRef, Result};
 use tokio::time::{Instant, timeout};
@@ -18,8 +20,17 @@ use crate::upstream::is_outage;
 
 /// A read starts over when the stream changes under it. This many times means that it is flapping.
 const ROUNDS: usize = 5;
-/// How long a read waits for the first stream. An answer from before it must be loaded again.
+/// How long a read waits for the first stream. A reply from before it opened would have to be loaded again, since
+/// the events in between are never sent.
 const FIRST_CONTACT: Duration = Duration::from_secs(1);
+
+/// What a version's id stands for, and what its prompt's does.
+pub(super) fn targets_by_id(version: &PromptVersion) -> [(Uuid, Target); 2] {
+    [
+        (version.id, Target::version(version.name.clone(), version.number)),
+        (version.prompt_id, Target::label(version.name.clone(), Label::production())),
+    ]
+}
 
 impl Cache {
     /// Answers from memory, else from the registry, else in an outage with what was last true.
@@ -56,7 +67,8 @@ impl Cache {
                 Err(error) if is_outage(&error) || error.is_stale() => {
                     return Ok(Answer { stale: true, ..own });
                 }
-                // An arm can be deleted only once its experiment has stopped, so the label has changed.
+                // The arm is gone, so its experiment has stopped and our copy of the label is old. Read the label
+                // again, as of this NOT_FOUND or later.
                 Err(error) => min_revision = error.position().ok_or(error)?.revision,
             }
         }
@@ -92,14 +104,14 @@ impl Cache {
         self.state.read().last_resort(key, min_revision).unwrap_or_else(|| Err(unsettled()))
     }
 
-    /// Events name prompts, not ids, so a version is cached under its name and number.
+    /// Events name prompts, not ids, so what an id stands for is cached under its name.
     async fn read_id(self: &Arc<Self>, id: Uuid, options: ReadOptions<'_>) -> Result<Answer> {
         let mut target = self.state.read().ids.get(&id).cloned();
         for _ in 0..ROUNDS {
             if let Some(target) = target.take() {
-                match self.read_key(&Key { target, raw: options.raw }, options.min_revision).await {
+                match self.read_routed(&target, options).await {
                     // The name has gone to another project's prompt, which has that number too.
-                    Ok(other) if other.prompt.version.id != id => {}
+                    Ok(other) if !other.prompt.version.answers_to(id) => {}
                     result => return result,
                 }
             }
@@ -115,7 +127,10 @@ impl Cache {
             if state.epoch == epoch {
                 state.accept(&reply, min_revision)?;
                 let Some(prompt) = reply.prompt() else { return answer(&reply, reply.position, reply.stale) };
-                target = Some(Target::version(prompt.version.name.clone(), prompt.version.number));
+                target = targets_by_id(&prompt.version)
+                    .into_iter()
+                    .find(|(its, _)| *its == id)
+                    .map(|(_, target)| target);
             }
         }
         Err(unsettled())

@@ -79,7 +79,9 @@ impl State {
 
 /// Whether it went well. After an outage, the entry is queued again.
 async fn refresh(cache: &Arc<Cache>, key: Key) -> bool {
-    let needed = cache.state.read().entry(&key).is_some_and(|(_, entry)| !entry.current);
+    // A current entry has a failure if a read with a later `min_revision` met an outage. Only a load clears that.
+    let needed =
+        cache.state.read().entry(&key).is_some_and(|(_, entry)| !entry.current || entry.failure.is_some());
     if !needed {
         return true;
     }

@@ -23,7 +23,8 @@ pub(super) struct Entry {
     pub(super) selector: Selector,
     pub(super) raw: bool,
     pub(super) reply: Option<Reply>,
-    /// No event has voided the reply. A void one is kept only for an outage.
+    /// The reply may be served without asking. It is not so after an event, for a stale reply, or for one that was
+    /// beyond the cursor when a stream opened. Such a reply is kept only for an outage.
     pub(super) current: bool,
     pub(super) failure: Option<Failure>,
     /// Preloaded: always refreshed, and evicted last.

@@ -94,6 +94,8 @@ impl Watcher {
         let Some(cursor) = state.cursor else { return Ok(Step::Wait) };
         let reset = self.resets != state.resets;
         let Some(after) = self.options.after.filter(|_| !reset) else {
+            // After a reset, start at the log's base and not at the cursor, so that the events since are still sent.
+            // The relay may be from the lost history.
             let position = state.log.base();
             self.resets = state.resets;
             self.relay = None;

@@ -12,7 +12,8 @@ use crate::json::members;
 struct Body<'a, M> {
     #[serde(skip_serializing_if = "Option::is_none")]
     model: Option<&'a str>,
-    messages: Vec<M>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    messages: Option<Vec<M>>,
     #[serde(flatten)]
     parameters: IndexMap<String, serde_json::Value>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -27,9 +28,22 @@ pub fn request_body<'a>(
     settings: &ModelSettings,
     response_format: Option<&str>,
 ) -> String {
+    encode(Some(messages.into_iter().map(Message::as_json).collect()), settings, response_format)
+}
+
+/// The part of that JSON which the model settings make.
+pub fn request_settings(settings: &ModelSettings) -> String {
+    encode::<()>(None, settings, None)
+}
+
+fn encode<M: Serialize>(
+    messages: Option<Vec<M>>,
+    settings: &ModelSettings,
+    response_format: Option<&str>,
+) -> String {
     let body = Body {
         model: settings.model_name(),
-        messages: messages.into_iter().map(Message::as_json).collect(),
+        messages,
         parameters: parameters(settings),
         response_format: response_format.and_then(|json| serde_json::from_str(json).ok()),
         extra: members(settings.extra.as_str()).unwrap_or_default(),

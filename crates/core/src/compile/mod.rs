@@ -10,7 +10,7 @@ mod tests;
 mod values;
 
 pub use self::arguments::{Arguments, Value, key_path};
-pub use self::body::request_body;
+pub use self::body::{request_body, request_settings};
 pub(crate) use self::compiler::Compiler;
 use crate::content::{Content, Message};
 use crate::definition::Definition;

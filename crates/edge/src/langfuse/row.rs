@@ -1,13 +1,16 @@
 //! A version in the shape that Langfuse gives it.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
 use axum::response::Response;
 use bytes::Bytes;
 use chrono::{DateTime, SecondsFormat, Utc};
 use cuebook_core::answer::Resolved;
+use cuebook_core::compile::request_settings;
 use cuebook_core::compose::{Graph, Node};
 use cuebook_core::content::{ChatItem, Content, PromptType};
+use cuebook_core::definition::Definition;
 use cuebook_core::prompt::PromptVersion;
 use cuebook_core::{Label, PromptName, Tag, VersionNumber};
 use http::HeaderValue;
@@ -29,7 +32,7 @@ pub struct Row<'a> {
     version: VersionNumber,
     r#type: PromptType,
     is_active: bool,
-    config: &'a RawValue,
+    config: Cow<'a, RawValue>,
     tags: &'a [Tag],
     labels: &'a [Label],
     commit_message: Option<&'a str>,
@@ -49,12 +52,21 @@ impl<'a> From<&'a PromptVersion> for Row<'a> {
             version: version.number,
             r#type: definition.content.prompt_type(),
             is_active: version.labels.contains(&Label::production()),
-            config: definition.config.as_raw(),
+            config: config_of(definition),
             tags: &version.tags,
             labels: &version.labels,
             commit_message: version.commit_message.as_deref(),
         }
     }
+}
+
+/// Langfuse's applications look for their model in `config`. One that is stored is theirs, and is never added to.
+fn config_of(definition: &Definition) -> Cow<'_, RawValue> {
+    let settings = &definition.contract.model_settings;
+    if settings.is_empty() || !definition.config.is_default() {
+        return Cow::Borrowed(definition.config.as_raw());
+    }
+    Cow::Owned(RawValue::from_string(request_settings(settings)).expect("it is JSON"))
 }
 
 pub fn time(time: DateTime<Utc>) -> String {

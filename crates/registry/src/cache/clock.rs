@@ -54,7 +54,7 @@ impl Clock {
 
     /// Whether, by the events heard after `revision`, the selector still leads to the same text.
     pub(super) fn text_stands(&self, selector: &Selector, prompt: &Resolved, revision: Revision) -> bool {
-        !self.last.lock().touched.since(revision, selector, prompt)
+        !self.last.lock().touched.any_after(revision, selector, prompt)
     }
 
     /// It never goes back: a slow load may confirm an earlier change after the event for a later one has arrived,
@@ -82,7 +82,9 @@ struct Clocks {
 }
 
 impl Names {
-    pub(crate) fn clock(&self, name: &PromptName) -> Arc<Clock> {
+    /// The name's clock, and its last change. They are taken together, so that `void_all` can't come between and
+    /// make that change one which no load will ever reach.
+    pub(crate) fn clock_and_reading(&self, name: &PromptName) -> (Arc<Clock>, Revision) {
         let mut clocks = self.0.lock();
         if clocks.by_name.len() >= clocks.sweep_at {
             // A clock that anything holds must stay, or it would miss events and its entries would never be void.
@@ -90,7 +92,8 @@ impl Names {
             clocks.by_name.retain(|_, clock| Arc::strong_count(clock) > 1);
             clocks.sweep_at = (2 * clocks.by_name.len()).max(1024);
         }
-        clocks.by_name.entry(name.clone()).or_default().clone()
+        let clock = clocks.by_name.entry(name.clone()).or_default();
+        (clock.clone(), clock.last_heard())
     }
 
     /// Voids the answers for each name that the commit changed.
@@ -130,6 +133,10 @@ mod tests {
     use super::*;
     use crate::cache::Entry;
 
+    fn clock(names: &Names, name: &PromptName) -> Arc<Clock> {
+        names.clock_and_reading(name).0
+    }
+
     fn at(revision: i64) -> Position {
         Position { revision: Revision(revision), ..Position::default() }
     }
@@ -143,8 +150,8 @@ mod tests {
     fn a_fill_that_an_event_overtook_is_void() {
         let names = Names::default();
         let name = "p".parse().unwrap();
-        let held_by_the_load = names.clock(&name);
-        names.clock(&name).raise(at(2));
+        let held_by_the_load = clock(&names, &name);
+        clock(&names, &name).raise(at(2));
         assert!(!entry(held_by_the_load, 1).is_current());
     }
 
@@ -152,8 +159,9 @@ mod tests {
     fn a_read_of_a_newer_state_voids_the_older_answers_of_its_name() {
         let names = Names::default();
         let name = "p".parse().unwrap();
-        let (older, other) = (entry(names.clock(&name), 1), entry(names.clock(&"pp".parse().unwrap()), 1));
-        let newer = entry(names.clock(&name), 5);
+        let (older, other) =
+            (entry(clock(&names, &name), 1), entry(clock(&names, &"pp".parse().unwrap()), 1));
+        let newer = entry(clock(&names, &name), 5);
         assert_eq!([older, other, newer].map(|entry| entry.is_current()), [false, true, true]);
     }
 
@@ -161,20 +169,20 @@ mod tests {
     fn a_reset_voids_loads_under_way_but_not_later_ones_at_lower_revisions() {
         let names = Names::default();
         let name = "p".parse().unwrap();
-        let held_by_the_load = names.clock(&name);
+        let held_by_the_load = clock(&names, &name);
         names.void_all();
         assert!(!entry(held_by_the_load, 9).is_current());
-        assert!(entry(names.clock(&name), 3).is_current());
+        assert!(entry(clock(&names, &name), 3).is_current());
     }
 
     #[test]
     fn clocks_that_nothing_holds_are_swept() {
         let names = Names::default();
-        let kept = names.clock(&"kept".parse().unwrap());
+        let kept = clock(&names, &"kept".parse().unwrap());
         for i in 0..10_000 {
-            names.clock(&format!("p{i}").parse().unwrap());
+            clock(&names, &format!("p{i}").parse().unwrap());
         }
         assert!(names.0.lock().by_name.len() <= 1024);
-        assert!(Arc::ptr_eq(&kept, &names.clock(&"kept".parse().unwrap())));
+        assert!(Arc::ptr_eq(&kept, &clock(&names, &"kept".parse().unwrap())));
     }
 }

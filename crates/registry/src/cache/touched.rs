@@ -48,7 +48,7 @@ impl Touched {
     }
 
     /// Whether anything that makes `selector` lead to this text was touched after `revision`.
-    pub(super) fn since(&self, revision: Revision, selector: &Selector, prompt: &Resolved) -> bool {
+    pub(super) fn any_after(&self, revision: Revision, selector: &Selector, prompt: &Resolved) -> bool {
         let is_composed = prompt.graph.as_ref().is_some_and(|graph| graph.nodes.len() > 1);
         // An environment answers with the version of a label below it, and we don't know here which labels those are.
         let fell_back = selector.label().is_some_and(|label| !prompt.version.labels.contains(label));

@@ -1,6 +1,7 @@
 //! The change feed: one tailer follows the log, and feeds the cache and every watcher.
 
 mod backlog;
+mod logs;
 mod organization;
 mod tailer;
 mod wakeups;

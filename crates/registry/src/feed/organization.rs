@@ -58,6 +58,7 @@ pub(super) struct LastCatchUp {
     pub(super) began: Option<Instant>,
     /// A head that had no row in the log when it was reached. That the row is missing later is no sign of a restore.
     pub(super) unlogged_head: Option<Position>,
+    pub(super) was_slow: bool,
 }
 
 #[derive(Default)]
@@ -126,7 +127,7 @@ impl Organization {
         self.current_at.lock().elapsed()
     }
 
-    pub(super) fn is_lagging(&self) -> bool {
+    pub(crate) fn is_lagging(&self) -> bool {
         self.lagging.load(Ordering::Acquire)
     }
 

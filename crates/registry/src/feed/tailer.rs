@@ -20,6 +20,7 @@ use tokio::task::JoinSet;
 use tokio::time::MissedTickBehavior;
 use uuid::Uuid;
 
+use super::logs::Logs;
 use super::organization::{LastCatchUp, Organization};
 use crate::metrics::Metrics;
 
@@ -31,7 +32,7 @@ const QUERY_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(crate) struct Tailer {
     /// Reads the logs. It is a pool of its own, so that a replica busy with requests still follows them.
-    logs: Store,
+    logs: Logs,
     /// The poll's own connection, so that it never waits behind a slow log and takes that for an outage.
     polls: Store,
     metrics: Metrics,
@@ -50,7 +51,7 @@ impl Tailer {
     pub(crate) fn new(database: Database, metrics: Metrics) -> Self {
         metrics.database_up.set(1);
         Self {
-            logs: Store::connect(database.clone(), 2, 5 * QUERY_TIMEOUT),
+            logs: Logs::new(database.clone(), 5 * QUERY_TIMEOUT),
             polls: Store::connect(database, 1, 5 * QUERY_TIMEOUT),
             metrics,
             organizations: RwLock::default(),
@@ -128,8 +129,8 @@ impl Tailer {
     /// Makes a write of this replica's visible on it, without a round trip if no other came between.
     pub(crate) async fn publish(&self, organization: &Organization, commit: Arc<Commit>) {
         if !self.advance(organization, &commit) && organization.head() != commit.position {
-            // A replica reads its own writes. The head can't move yet, since another replica's write came
-            // between. If the catch-up timed out with the names not voided, the writer would read its old text.
+            // Another replica's write came between, so the head can't move yet. Void our names now: if the
+            // catch-up times out, the writer must still not read its old text.
             organization.names.changed(&commit);
             self.try_catch_up(organization).await;
         }
@@ -217,7 +218,8 @@ impl Tailer {
             } else {
                 organization.log_grew.notify_one();
                 if organization.is_lagging() {
-                    // Again, for what was loaded since the last poll.
+                    // Void again. A load may have cached an answer since the last poll, and its name may have
+                    // changed in the revisions that are still unread.
                     organization.mark_lagging();
                 } else if organization.time_since_current() > QUERY_TIMEOUT {
                     overdue.push(organization);
@@ -228,7 +230,8 @@ impl Tailer {
             end_lapsed_sessions(&self.polls, organization, stamp).await?;
         }
         // This comes before the replica counts as in touch. After an outage it would otherwise serve, as fresh,
-        // texts that changed during the outage. The short wait saves the cache of each that catches up in it.
+        // texts that changed during the outage. An organization that catches up within one poll interval keeps
+        // its cache. The others' are flushed.
         let catch_up_or_mark = async |organization: &Organization| {
             if !matches!(tokio::time::timeout(POLL_INTERVAL, self.catch_up(organization)).await, Ok(Ok(()))) {
                 organization.mark_lagging();
@@ -253,7 +256,7 @@ impl Tailer {
         let began = Instant::now();
         let stamp = self.read_to_head(organization, &mut last).await?;
         organization.was_current_at(began);
-        end_lapsed_sessions(&self.logs, organization, stamp).await?;
+        end_lapsed_sessions(&self.logs.store, organization, stamp).await?;
         last.began = Some(began);
         Ok(())
     }
@@ -262,7 +265,7 @@ impl Tailer {
     async fn read_to_head(&self, organization: &Organization, last: &mut LastCatchUp) -> Result<Uuid> {
         loop {
             let known = organization.head();
-            let Some(log) = self.logs.log_after(organization.id, known, None).await? else {
+            let Some(log) = self.logs.after(organization.id, known, &mut last.was_slow).await? else {
                 // The database was restored to before the organization existed, so its keys are gone too.
                 if known != Position::default() {
                     self.reset(organization, known, Position::default());
@@ -270,6 +273,8 @@ impl Tailer {
                 return Ok(Uuid::nil());
             };
             let head = log.head.position;
+            // If `known` had no row when we reached it, its absence now is no sign of a restore, and a reset would
+            // drop every client's cache for nothing.
             if log.continues || (last.unlogged_head == Some(known) && known.revision < head.revision) {
                 if log.damaged {
                     tracing::warn!(
@@ -284,6 +289,11 @@ impl Tailer {
                 }
                 for commit in log.commits {
                     self.advance(organization, &Arc::new(commit));
+                }
+                if log.damaged {
+                    // An event that stands in for a lost one is dated later than the change was. A clock that it
+                    // has raised would be ahead of Postgres, which a load takes for a restore.
+                    organization.names.void_all();
                 }
             } else if !self.reset(organization, known, head) {
                 continue;

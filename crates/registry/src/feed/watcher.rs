@@ -142,6 +142,8 @@ impl Watcher {
             }
             self.sending = None;
             if resets != self.resets || (head.revision == self.cursor.revision && head != self.cursor) {
+                // The replica has noticed a restore, or has reached our cursor's revision with another token.
+                // Either way, the cursor may be from a lost history.
                 Box::pin(self.reset()).await;
             } else if self.cursor.revision < head.revision {
                 self.read(head).await?;
@@ -172,8 +174,8 @@ impl Watcher {
     }
 
     async fn reset(&mut self) {
-        // Catch up first, since the replica may not have noticed the restore yet. The watcher would be reset
-        // to a head from the lost history, and would refill its cache with lost texts from ours.
+        // Catch up first, since the replica may not have noticed the restore yet. Otherwise the watcher would be
+        // reset to a head from the lost history, and would refill its cache with lost texts from ours.
         self.registry.0.tailer.try_catch_up(self.caller.organization()).await;
         Progress { head: self.cursor, resets: self.resets } = self.caller.organization().now();
         self.ready = [FeedMessage { position: self.cursor, reset: true, ..FeedMessage::default() }].into();

@@ -19,7 +19,7 @@ use crate::{Caller, Registry};
 impl Registry {
     /// Any role may.
     pub async fn label_rules(&self, caller: &Caller) -> Result<Rules> {
-        self.store().label_rules(caller.tenant().project).await
+        self.turn_to_look_up(caller).await?.label_rules(caller.tenant().project).await
     }
 
     /// Any role may.
@@ -30,7 +30,11 @@ impl Registry {
         if let Some((name, label, _)) = &pager.after {
             refuse_nul("page_token", &[name.as_str(), label].concat())?;
         }
-        let holds = self.store().holds(caller.tenant().project, pager.after.clone(), pager.limit()).await?;
+        let holds = self
+            .turn_to_search(caller)
+            .await?
+            .holds(caller.tenant().project, pager.after.clone(), pager.limit())
+            .await?;
         Ok(pager.cut(
             holds,
             |_| MOST_BYTES,
@@ -41,13 +45,13 @@ impl Registry {
     /// The diffs of what a dry run would change.
     pub async fn diff_changes(
         &self,
-        _caller: &Caller,
+        caller: &Caller,
         changes: Vec<TextChange>,
     ) -> Result<Vec<(LabelMove, Diff)>> {
         let mut diffs = Vec::new();
         for TextChange { served, before, after } in changes {
             let diff = move || Diff::between(&before, &after, DiffOptions::default());
-            diffs.push((served, tokio::task::block_in_place(diff)));
+            diffs.push((served, self.on_diff_worker(caller, diff).await?));
         }
         Ok(diffs)
     }

@@ -47,10 +47,9 @@ impl Registry {
     pub(super) async fn load_shared(&self, caller: &Caller, key: &Key) -> Result<Arc<Entry>> {
         let cache = &self.0.cache;
         let place = Place::Answer(key.clone());
-        let clock = caller.organization().names.clock(&key.target.name);
+        let (clock, heard_on_arrival) = caller.organization().names.clock_and_reading(&key.target.name);
         // The bar is set once, on arrival. If a read held out for an entry that was current when it came back, a
         // name that is written more often than a load takes would keep its readers loading for ever.
-        let heard_on_arrival = clock.last_heard();
         // An entry under another clock is from the other side of a restore, so its revision can't be compared.
         let is_new_enough =
             |entry: &Entry| Arc::ptr_eq(&entry.clock, &clock) && entry.changed.revision >= heard_on_arrival;

@@ -57,7 +57,8 @@ impl Registry {
                 ..answer
             }),
             // In an outage, or once the arm is gone, the label's own version beats no answer.
-            Err(error) if error.kind() == ErrorKind::NotFound || is_passing(&error) => Ok(answer),
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(answer),
+            Err(error) if is_passing(&error) => Ok(Answer { stale: true, ..answer }),
             Err(error) => Err(error),
         }
     }
@@ -153,7 +154,7 @@ impl Registry {
         let head = organization.head();
         let location = match self.0.cache.locations.get(&(organization.id, id)) {
             Some(Location::At(target)) => Some(target),
-            Some(Location::NowhereAt(position)) if position == head => None,
+            Some(Location::NowhereAt(position)) if position == head && !organization.is_lagging() => None,
             _ => {
                 let target = self.turn_to_look_up(caller).await?.locate(organization.id, id).await?;
                 let location = target.clone().map_or(Location::NowhereAt(head), Location::At);
@@ -165,8 +166,8 @@ impl Registry {
         // another project's prompt, so every NOT_FOUND is replaced by the same one.
         let (position, stale) = match location {
             None => (head, !self.is_in_touch()),
-            Some(target) => match self.read(caller, &target, options).await {
-                Ok(answer) if answer.prompt.version.id == id => return Ok(answer),
+            Some(target) => match self.resolve(caller, &PromptRef::Named(target), options).await {
+                Ok(answer) if answer.prompt.version.answers_to(id) => return Ok(answer),
                 Ok(answer) => (answer.position, answer.stale),
                 Err(error) => (error.position().ok_or_else(|| error.clone())?, error.is_stale()),
             },

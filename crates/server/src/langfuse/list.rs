@@ -31,6 +31,7 @@ struct Query {
     version: String,
     from_updated_at: String,
     to_updated_at: String,
+    filter: String,
     page: String,
     limit: String,
 }
@@ -81,6 +82,10 @@ pub(super) async fn prompts(State(registry): State<Registry>, request: Request) 
     let (request, _) = request.into_parts();
     let caller = caller(&registry, &request.headers).await?;
     let query: Query = request::query(&request.uri)?;
+    // Ignoring it would list everything, to a caller that may go on to delete what is listed.
+    if !matches!(query.filter.trim(), "" | "[]") {
+        return Err(Error::invalid("filter", "is not supported; use name, label, tag or the times").into());
+    }
     let filter = VersionFilter {
         name: parse_optional("name", &query.name)?,
         label: parse_optional("label", &query.label)?,
