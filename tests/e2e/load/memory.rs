@@ -21,7 +21,7 @@ async fn replies_of_every_kind_that_nobody_reads_take_bounded_memory_and_leave_r
     push(&noisy, "many", 2000).await;
     let before = server.process().resident_bytes();
 
-    // Unbounded, these would hold 500, 300, 120, 60 and 100 MiB.
+    // Unbounded, these would hold 500, 300, 120 and 60 MiB. An eighth export would wait for these seven.
     let compile = v1::CompileRequest { r#ref: short("large"), ..Default::default() };
     let watch = v1::WatchRequest { after_revision: Some(0), ..Default::default() };
     let reader = || SlowReader::to(&noisy);
@@ -30,7 +30,7 @@ async fn replies_of_every_kind_that_nobody_reads_take_bounded_memory_and_leave_r
         reader().ask(300, "ResolverService/Compile", &compile).await,
         reader().ask(40, "AuthoringService/ListPrompts", &v1::ListPromptsRequest::default()).await,
         reader().ask(200, "FeedService/Watch", &watch).await,
-        reader().ask(50, "TransferService/Export", &v1::ExportRequest::default()).await,
+        reader().ask(7, "TransferService/Export", &v1::ExportRequest::default()).await,
     ];
     for class in ["read", "query", "feed", "export"] {
         let share = if class == "export" { 48 * MIB } else { 24 * MIB };

@@ -112,3 +112,16 @@ async fn a_reply_that_makes_no_progress_over_http1_ends_at_a_sidecar_too() {
     eventually("its memory is given back", async || held().await == 0.0).await;
     assert!(socket.read(&mut [0; 16]).await.is_ok_and(|read| read > 0), "the reply never began");
 }
+
+#[tokio::test]
+async fn a_burst_of_large_replies_or_of_exports_is_not_refused_to_a_caller_that_reads_them() {
+    let server = Server::start().await;
+    let api = server.api();
+    api.create("large", &"x".repeat(MIB), &["production"]).await;
+    api.resolve("large").await.unwrap();
+    let compile = v1::CompileRequest { r#ref: short("large"), ..Default::default() };
+    for reply in join_all((0..80).map(|_| async { api.resolver().compile(compile.clone()).await })).await {
+        reply.unwrap();
+    }
+    join_all((0..20).map(|_| api.ok("Export", json!({})))).await;
+}

@@ -24,12 +24,14 @@ pub(crate) enum Class {
     Export,
     Watch,
     Console,
-    /// Health checks, reflection, and whatever comes without a valid key.
+    /// Health checks, signing in and out, and whatever comes without a valid key.
     Keyless,
+    /// Health watches and reflection. They need no key and stay open, so they must not use up `Keyless`.
+    Probing,
 }
 
 impl Class {
-    pub(super) const ALL: [Self; 10] = [
+    pub(super) const ALL: [Self; 11] = [
         Self::Read,
         Self::Urgent,
         Self::Write,
@@ -40,6 +42,7 @@ impl Class {
         Self::Watch,
         Self::Console,
         Self::Keyless,
+        Self::Probing,
     ];
 
     pub(crate) fn of<B>(request: &Request<B>) -> Self {
@@ -53,9 +56,12 @@ impl Class {
         if path.ends_with("/v1/traces") || path.starts_with("/opentelemetry.") {
             return Self::Intake;
         }
+        if path == "/grpc.health.v1.Health/Watch" || path.starts_with("/grpc.reflection.") {
+            return Self::Probing;
+        }
         match *request.method() {
-            // The one page that reads a body before it knows whose it is.
-            Method::POST if path == "/console/sign-in" => Self::Keyless,
+            // The pages that read a body before they know whose it is.
+            Method::POST if matches!(path, "/console/sign-in" | "/console/sign-out") => Self::Keyless,
             _ if path == "/" || path.starts_with("/console") => Self::Console,
             _ if !path.starts_with("/api/") => Self::Keyless,
             Method::GET | Method::HEAD => Self::Query,
@@ -64,9 +70,10 @@ impl Class {
         }
     }
 
-    /// An RPC that isn't known to be a read counts as a write, whose reply is never thrown away.
+    /// An RPC that isn't known to be a read counts as a write, whose reply is never thrown away. So does a
+    /// playground run, which has been paid for.
     fn of_rpc(method: &str) -> Self {
-        const QUERIES: [&str; 5] = ["Get", "List", "Compare", "Diff", "RunPlayground"];
+        const QUERIES: [&str; 4] = ["Get", "List", "Compare", "Diff"];
         match method {
             "UpdateLabels" | "Rollback" | "Promote" | "Revert" | "StopExperiment" | "RevokeKey" => {
                 Self::Urgent
@@ -93,6 +100,7 @@ impl Class {
             Self::Watch => "watches",
             Self::Console => "the console",
             Self::Keyless => "callers without a key",
+            Self::Probing => "health watches and reflection",
         }
     }
 
@@ -101,7 +109,9 @@ impl Class {
         match self {
             // Half of these may be waiting for a miss, which leaves as many to the reads that memory answers.
             Self::Read => 2 * max_in_flight,
-            Self::Upload | Self::Export | Self::Console | Self::Keyless => max_in_flight.min(128),
+            Self::Upload | Self::Export | Self::Console | Self::Keyless | Self::Probing => {
+                max_in_flight.min(128)
+            }
             _ => max_in_flight,
         }
     }
@@ -118,6 +128,7 @@ impl Class {
             // The largest stream that the API allows, decoded.
             Self::Upload => 192 * MIB,
             Self::Export => 48 * MIB,
+            Self::Probing => 24 * MIB,
             Self::Watch => watchers * STREAM_BYTES,
         }
     }
@@ -127,7 +138,7 @@ impl Class {
         match self {
             // A page being sent, the next one encoded, and the one after it being read.
             Self::Export => 6 * MIB,
-            Self::Watch | Self::Console | Self::Keyless => STREAM_BYTES,
+            Self::Watch | Self::Console | Self::Probing => STREAM_BYTES,
             _ => 0,
         }
     }
@@ -159,6 +170,9 @@ mod tests {
             ("POST", "/api/public/otel/v1/traces", Class::Intake),
             ("GET", "/console/sign-in", Class::Console),
             ("POST", "/grpc.health.v1.Health/Check", Class::Keyless),
+            ("POST", "/grpc.health.v1.Health/Watch", Class::Probing),
+            ("POST", "/console/sign-out", Class::Keyless),
+            ("POST", "/cuebook.v1.ComparisonService/RunPlayground", Class::Write),
         ] {
             let request = Request::builder().method(method).uri(path).body(()).unwrap();
             assert_eq!(Class::of(&request), class, "{method} {path}");

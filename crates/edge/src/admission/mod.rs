@@ -26,6 +26,8 @@ pub(crate) const SMALL_REQUEST: usize = 4 << 10;
 /// A reply up to this size takes no bytes from its class. Its [connection](crate::sending) bounds it.
 pub(crate) const SMALL_REPLY: usize = 8 << 10;
 
+const EXPORT_PATIENCE: Duration = Duration::from_secs(60);
+
 /// How much a listener takes on.
 #[derive(Debug, Clone, Copy)]
 pub struct Admission {
@@ -72,7 +74,7 @@ impl Rooms {
     }
 
     /// Gives a request its place in flight, and the ticket that its bytes are charged to.
-    pub(crate) fn admit(&self, class: Class, party: Party) -> Result<(Held, Ticket)> {
+    pub(crate) async fn admit(&self, class: Class, party: Party) -> Result<(Held, Ticket)> {
         // Admins have a share of their own here. Otherwise a leaked key could take all of its organization's
         // places, and so keep itself from being revoked.
         let tenant = match class {
@@ -80,7 +82,13 @@ impl Rooms {
             _ => party.tenant,
         };
         let rooms = &self.classes[class as usize];
-        Ok((rooms.places.take(tenant, 1)?, Ticket::new(class, &rooms.bytes, tenant)?))
+        let place = rooms.places.take(tenant, 1)?;
+        let bytes = match class {
+            // Only a few fit at once, and a fleet that starts pulls all together. Released commands don't retry.
+            Class::Export => rooms.bytes.wait(tenant, class.stream_bytes(), EXPORT_PATIENCE).await?,
+            _ => rooms.bytes.take(tenant, class.stream_bytes())?,
+        };
+        Ok((place, Ticket::new(class, bytes)))
     }
 
     pub(crate) fn bytes(&self, class: Class) -> &Room {

@@ -98,7 +98,7 @@ impl<S: PromptSource> Identify for Admitted<S> {
     fn identify<'a>(&'a self, class: Class, headers: &'a HeaderMap) -> BoxFuture<'a, Result<Party>> {
         Box::pin(async move {
             match class {
-                Class::Keyless => Ok(Party::default()),
+                Class::Keyless | Class::Probing => Ok(Party::default()),
                 // Only Postgres knows whose a session is, so each browser has a share.
                 Class::Console => Ok(Party { tenant: stand_in(headers.get(COOKIE)), is_admin: false }),
                 _ => Ok(self.party(&caller(self, headers).await?)),

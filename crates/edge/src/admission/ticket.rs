@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use cuebook_admission::{Held, Room};
+use cuebook_admission::Held;
 use cuebook_core::{Error, Result};
 use cuebook_proto::codec::item_count;
 use http::Extensions;
 use parking_lot::Mutex;
-use uuid::Uuid;
 
 use super::{Class, SMALL_REQUEST};
 
@@ -25,9 +24,8 @@ struct Charge {
 }
 
 impl Ticket {
-    pub(super) fn new(class: Class, bytes: &Room, tenant: Uuid) -> Result<Self> {
-        let held = Mutex::new(bytes.take(tenant, class.stream_bytes())?);
-        Ok(Self(Some(Arc::new(Charge { class, held }))))
+    pub(super) fn new(class: Class, bytes: Held) -> Self {
+        Self(Some(Arc::new(Charge { class, held: Mutex::new(bytes) })))
     }
 
     /// A request has no ticket only if it is known to be small, and then this one holds nothing.

@@ -40,7 +40,7 @@ const GRPC_ENCODING: HeaderName = HeaderName::from_static("grpc-encoding");
 
 /// These take their time: uploads have a limit of their own, and reflection has replied before it reads.
 fn is_client_stream(class: Class, path: &str) -> bool {
-    class == Class::Upload || (class == Class::Keyless && path.starts_with("/grpc.reflection."))
+    class == Class::Upload || path.starts_with("/grpc.reflection.")
 }
 
 /// The routes of a listener, behind what they all share.
@@ -91,7 +91,7 @@ impl Front {
             // The route has its own words for that, and checks the key before it reads.
             Err(_) => (Class::Keyless, Party::default()),
         };
-        let (_place, ticket) = rooms.admit(class, party)?;
+        let (_place, ticket) = rooms.admit(class, party).await?;
         body.charge_to(ticket.clone());
         head.extensions.insert(ticket.clone());
         let request = Request::from_parts(head, body);
@@ -171,6 +171,9 @@ impl Service<Request<Incoming>> for Connection {
         };
         Box::pin(async move {
             let answer = answer.instrument(span.clone());
+            if class.is_repeatable() && sending::is_behind(&shared.outbox) {
+                Box::pin(sending::let_catch_up(&shared.outbox)).await;
+            }
             let answered = match deadline {
                 None => answer.await,
                 Some(deadline) => {
@@ -191,7 +194,7 @@ impl Service<Request<Incoming>> for Connection {
                 response.headers().get(Status::GRPC_STATUS).map(|code| Code::from_bytes(code.as_bytes()));
             if code.is_none()
                 && response.status().is_success()
-                && !matches!(class, Class::Keyless | Class::Console)
+                && !matches!(class, Class::Keyless | Class::Probing | Class::Console)
             {
                 shared.outbox.note_valid_key();
             }

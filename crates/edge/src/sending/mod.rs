@@ -9,6 +9,7 @@ mod outgoing;
 mod shared;
 
 use std::task::{Context, Poll, Waker};
+use std::time::{Duration, Instant};
 
 use axum::response::Response;
 use bytes::Bytes;
@@ -21,7 +22,33 @@ pub(crate) use self::shared::{LARGE_BYTES, SharedReplies};
 use crate::admission::{Class, Rooms, SMALL_REPLY};
 
 /// A connection that holds more than this is not keeping up with its replies.
-const BEHIND_BYTES: usize = 1 << 20;
+const BEHIND_BYTES: usize = 4 << 20;
+
+/// How long a read waits for a connection that makes no progress, and how often it looks.
+const CATCH_UP_PATIENCE: Duration = Duration::from_secs(2);
+const CATCH_UP_INTERVAL: Duration = Duration::from_millis(10);
+
+pub(crate) fn is_behind(outbox: &Outbox) -> bool {
+    outbox.bytes() > BEHIND_BYTES
+}
+
+/// Reads that were let through together can take a connection that does keep up some way past the mark.
+fn is_hopeless(outbox: &Outbox) -> bool {
+    outbox.bytes() > if outbox.is_stuck() { BEHIND_BYTES } else { 4 * BEHIND_BYTES }
+}
+
+/// Holds a read back until earlier replies have left. A burst of large ones is built faster than any client
+/// reads, and would otherwise be refused as if nobody were reading.
+pub(crate) async fn let_catch_up(outbox: &Outbox) {
+    let mut give_up_at = Instant::now() + CATCH_UP_PATIENCE;
+    let mut sent = outbox.pieces_sent();
+    while is_behind(outbox) && Instant::now() < give_up_at {
+        tokio::time::sleep(CATCH_UP_INTERVAL).await;
+        if std::mem::replace(&mut sent, outbox.pieces_sent()) != sent {
+            give_up_at = Instant::now() + CATCH_UP_PATIENCE;
+        }
+    }
+}
 
 /// In a reply's extensions: the tenant of a read that had no need of a place, but whose reply may be large.
 #[derive(Clone)]
@@ -67,9 +94,9 @@ pub(crate) fn charge(
             }
             match shared.charge(&part, || rooms.bytes(class).take(tenant, part.len())) {
                 Ok(held) => outgoing.push_paid(attach(part, held)),
-                // Only a connection that is behind is refused. Otherwise one process that doesn't read its
-                // replies would cost every other process of its organization their cached reads.
-                Err(full) if class.is_repeatable() && outbox.bytes() > BEHIND_BYTES => return Err(full),
+                // Only a connection that is stuck or far behind is refused. Otherwise one process that doesn't read
+                // its replies would cost every other process of its organization their cached reads.
+                Err(full) if class.is_repeatable() && is_hopeless(outbox) => return Err(full),
                 Err(_) => outgoing.push_unpaid(part),
             }
         }

@@ -35,6 +35,8 @@ struct Shared {
 #[derive(Default)]
 struct Ledger {
     sweeps: u64,
+    pieces_sent: usize,
+    last_sent_in: u64,
     /// What is left of each interval's additions, the oldest first.
     unsent: VecDeque<Unsent>,
 }
@@ -68,6 +70,17 @@ impl Outbox {
         self.0.ledger.lock().unsent.iter().map(|unsent| unsent.bytes).sum()
     }
 
+    pub(super) fn pieces_sent(&self) -> usize {
+        self.0.ledger.lock().pieces_sent
+    }
+
+    /// Whether something has waited for a second, and nothing has left in that time.
+    pub(super) fn is_stuck(&self) -> bool {
+        let ledger = self.0.ledger.lock();
+        let is_old = |sweep: u64| ledger.sweeps - sweep > 10;
+        is_old(ledger.last_sent_in) && ledger.unsent.front().is_some_and(|unsent| is_old(unsent.since))
+    }
+
     pub(crate) fn note_valid_key(&self) {
         self.0.has_shown_key.store(true, Ordering::Relaxed);
     }
@@ -81,7 +94,12 @@ impl Outbox {
 impl Drop for Entry {
     fn drop(&mut self) {
         let Self(outbox, sent) = self;
-        let unsent = &mut outbox.0.ledger.lock().unsent;
+        let mut ledger = outbox.0.ledger.lock();
+        if sent.pieces > 0 {
+            ledger.pieces_sent += sent.pieces;
+            ledger.last_sent_in = ledger.sweeps;
+        }
+        let unsent = &mut ledger.unsent;
         let Ok(at) = unsent.binary_search_by_key(&sent.since, |unsent| unsent.since) else { return };
         unsent[at].bytes -= sent.bytes;
         unsent[at].pieces -= sent.pieces;

@@ -112,7 +112,11 @@ impl Registry {
             true => Some(self.0.writing.turn(&job.caller, Lane::BulkDryRun).await?),
             false => None,
         };
-        let planner = Planner::start(job, self.store()).await?;
+        let store = match job.is_bulk {
+            true => self.turn_to_search(&job.caller).await?,
+            false => self.turn_to_look_up(&job.caller).await?,
+        };
+        let planner = Planner::start(job, &store).await?;
         self.follow_to(job, planner.facts().context.head).await;
         let texts = planner.facts().texts.values();
         let deleted: HashSet<Uuid> =

@@ -108,7 +108,10 @@ async fn collect<M: Framed>(
         match message.frame() {
             _ if commit.is_some() => return Err(misframed("must be the last message of the stream")),
             None => return Err(to_status(Error::invalid("kind", "is required in every message"))),
-            Some(Frame::Commit(last)) => commit = Some(last),
+            Some(Frame::Commit(last)) => {
+                ticket.hold_decoded(bytes + size, fields + own_fields).map_err(to_status)?;
+                commit = Some(last);
+            }
             Some(Frame::Item(item, counts_for)) => {
                 (count, bytes, fields) = (count + counts_for, bytes + size, fields + own_fields);
                 at_most("the stream", count, MAX_STREAM_ITEMS, "changes or versions so far")
