@@ -138,3 +138,69 @@ async fn a_draft_that_the_old_version_does_not_suit_cannot_block_the_way_back() 
     api.create("b", "mended", &["production"]).await;
     assert_eq!(api.text("a").await, "mended");
 }
+
+#[tokio::test]
+async fn a_copy_of_a_held_text_is_held_too_and_so_is_an_arm_of_the_experiment_that_was_ended() {
+    let (_server, api) = staged().await;
+    api.create("p", "good", &["production"]).await;
+    api.create("p", "bad", &["staging"]).await;
+    start_experiment(&api, "p").await;
+    assert_eq!(moves(&api.ok("Revert", json!({"name": "p"})).await), [""; 0]);
+    assert_eq!(warnings(&promote(&api, &[]).await), ["HELD p@production"]);
+    api.refused("StartExperiment", super::experiment_on("p"), Code::FailedPrecondition, "HELD").await;
+
+    api.create("p", "bad", &["staging"]).await;
+    assert_eq!(warnings(&promote(&api, &[]).await), ["HELD p@production"]);
+    let only_the_label = cuebook_proto::v1::PromptChange { definition: None, ..save("p", "") };
+    apply(&api, vec![only_the_label]).await.unwrap();
+    assert_eq!(api.text("p").await, "good");
+}
+
+#[tokio::test]
+async fn a_move_back_by_hand_or_a_rollback_is_not_undone_by_a_second_responder() {
+    let server = Server::start().await;
+    let api = server.api();
+    for (name, rpc, mut request) in [
+        ("a", "UpdateLabels", json!({"add": ["production"]})),
+        ("b", "Rollback", json!({"labels": ["production"]})),
+    ] {
+        api.create(name, "good", &["production"]).await;
+        api.create(name, "bad", &["production"]).await;
+        (request["name"], request["version"]) = (json!(name), json!(1));
+        api.ok(rpc, request).await;
+        api.refused("Revert", json!({"name": name}), Code::FailedPrecondition, "ALREADY_REVERTED").await;
+    }
+}
+
+#[tokio::test]
+async fn reverting_one_prompt_of_a_promotion_names_its_part_and_a_fix_can_bring_a_new_part_back() {
+    let (_server, api) = staged().await;
+    let (tone, new) = (include("tone@production"), include("new@production"));
+    api.create("tone", "t1", &["production"]).await;
+    api.create("top", &tone, &["production"]).await;
+    api.create("tone", "t2", &["staging"]).await;
+    api.create("new", "n", &["staging"]).await;
+    api.create("top", &format!("bad {tone}{new}"), &["staging"]).await;
+    let revision = promote(&api, &[]).await["revision"].take();
+    let alone = api.ok("Revert", json!({"name": "top", "validate_only": true})).await;
+    assert_eq!(warnings(&alone), ["NOT_REVERTED top@production"]);
+
+    api.ok("Revert", json!({"revision": revision})).await;
+    api.create("top", &format!("mended {tone}{new}"), &["staging"]).await;
+    promote(&api, &[]).await;
+    assert_eq!(api.text("top").await, "mended t1n");
+}
+
+#[tokio::test]
+async fn a_protected_environment_does_not_stop_a_writers_revert_below_it_and_can_itself_go_back_to_nothing() {
+    let (_server, api) = staged().await;
+    api.create("p", "good", &["production"]).await;
+    api.create("p", "bad", &["production"]).await;
+    api.ok("UpdateProtectedLabels", json!({"add": ["production", "staging"]})).await;
+    api.ok("SetPolicy", json!({"label": "production", "writers_may_revert": true})).await;
+    api.new_key("on-call", Role::Writer).await.ok("Revert", json!({"name": "p"})).await;
+
+    api.create("p", "staged", &["staging"]).await;
+    assert_eq!(moves(&api.ok("Revert", json!({"name": "p", "label": "staging"})).await), ["p 3>null"]);
+    assert_eq!(api.text("p@staging").await, "good");
+}

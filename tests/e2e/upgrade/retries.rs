@@ -31,7 +31,9 @@ impl Retrier {
 
     async fn write(&mut self, rpc: &str, mut request: Value) -> Value {
         request["request_id"] = self.next_id(rpc).into();
-        let result = self.first.ok(rpc, request.clone()).await;
+        let mut result = self.first.ok(rpc, request.clone()).await;
+        // 0.1.0 has no warnings to give.
+        result.as_object_mut().unwrap().remove("warnings");
         self.write_in_between().await;
         assert_keeps(&self.second.ok(rpc, request).await, &result, &format!("{}: {rpc}", self.direction));
         result

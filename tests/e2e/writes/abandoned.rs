@@ -107,8 +107,7 @@ async fn a_move_back_that_finds_nothing_to_do_still_comes_after_the_move_that_is
     three_versions(&api).await;
     let elsewhere = replica.api();
     assert_eq!(elsewhere.text("p").await, "one");
-    // A write's last statement waits for its key's row, with the lock held.
-    let holder = Holder::of(server.database(), "SELECT FROM api_keys FOR UPDATE").await;
+    let holder = Holder::of_the_keys(server.database()).await;
     let given_up = in_background!(api, api.label("p", 2, "production"));
     holder.until_waiting(1).await;
     given_up.abort();

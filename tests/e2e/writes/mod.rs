@@ -23,6 +23,11 @@ impl Holder {
         Self::of(database, "SELECT FROM organizations FOR NO KEY UPDATE").await
     }
 
+    /// A write's last statement waits for its key's row, with the write lock held.
+    async fn of_the_keys(database: &Database) -> Self {
+        Self::of(database, "SELECT FROM api_keys FOR UPDATE").await
+    }
+
     async fn of(database: &Database, sql: &str) -> Self {
         let client = database.connect().await;
         client.batch_execute(&format!("BEGIN; {sql}")).await.unwrap();

@@ -1,5 +1,5 @@
 //! A write is planned before it has the lock, so another may get in between. Each test here has two replicas plan
-//! on the same state while the test holds the lock, and then lets them through in order.
+//! on the same state: the first is stopped with the lock in hand, at the last statement before its commit.
 
 use cuebook_proto::v1::Role;
 use cuebook_tests::{Api, Server, reason};
@@ -16,7 +16,7 @@ async fn race(
     second: (&Api, &'static str, Value),
 ) -> Result<Value, Status> {
     let other = server.replica().await;
-    let holder = Holder::of_the_write_lock(server.database()).await;
+    let holder = Holder::of_the_keys(server.database()).await;
     let (api, rpc, request) = first;
     let first = in_background!(api, api.ok(rpc, request));
     holder.until_waiting(1).await;

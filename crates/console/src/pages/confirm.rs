@@ -8,7 +8,7 @@ use cuebook_core::diff::DiffOptions;
 use cuebook_core::experiment::{Experiment, Promotion};
 use cuebook_core::prompt::Prompt;
 use cuebook_core::reference::{Target, parse_id};
-use cuebook_core::write::{Effects, WriteOptions};
+use cuebook_core::write::{Effects, Warning, WriteOptions};
 use cuebook_core::{Error, ErrorKind, Label, PromptName, Result, Selector, VersionNumber};
 use cuebook_registry::authoring::{Delete, Rollback, Undelete, UpdateLabels};
 
@@ -52,6 +52,7 @@ struct Confirm {
     alternative: Option<(&'static str, Link)>,
     /// None if the change would be refused.
     effects: Option<EffectsView>,
+    warnings: Vec<Warning>,
     diff: Option<DiffView>,
 }
 
@@ -69,7 +70,7 @@ pub(crate) async fn show(viewer: Viewer, query: Fields) -> Reply {
 pub(crate) async fn commit(query: Fields, Submitted { viewer, form }: Submitted) -> Reply {
     let change = PendingWrite::read(&viewer, &query).await?;
     let error = match change.make(shown::hold_to(change.options(false), form.text("etag"))).await {
-        Ok((_, next)) => return Ok(next.redirect()),
+        Ok((.., next)) => return Ok(next.redirect()),
         Err(error) => error,
     };
     let problem = match error.kind() {
@@ -113,7 +114,7 @@ impl<'a> PendingWrite<'a> {
     }
 
     /// Makes the write, and says where to go afterwards.
-    async fn make(&self, options: WriteOptions) -> Result<(Effects, Link)> {
+    async fn make(&self, options: WriteOptions) -> Result<(Effects, Vec<Warning>, Link)> {
         let Viewer { console, caller, .. } = self.viewer;
         let (registry, name) = (&console.registry, self.name.clone());
         let written = match &self.action {
@@ -132,14 +133,14 @@ impl<'a> PendingWrite<'a> {
             // The page lists the labels that are lost, and its etag holds the write to that list.
             Action::Delete(version) => {
                 let command = Delete { name, selector: version.map(Selector::Version), force: true };
-                let effects = registry.write(caller, command, options).await?.effects;
+                let written = registry.write(caller, command, options).await?;
                 let is_left = version.is_some() && registry.prompt(caller, &self.name).await.is_ok();
                 let next = if is_left {
                     self.viewer.link("versions", &self.name)
                 } else {
                     self.viewer.link("prompts", "")
                 };
-                return Ok((effects, next));
+                return Ok((written.effects, written.warnings, next));
             }
             Action::Restore(version) => {
                 registry.write(caller, Undelete { name, version: *version }, options).await?
@@ -149,11 +150,16 @@ impl<'a> PendingWrite<'a> {
                 let written = console.experiments.stop(caller, experiment.id, promotion, options).await?;
                 return Ok((
                     written.effects,
+                    written.warnings,
                     self.viewer.link("experiments", name).with("id", experiment.id),
                 ));
             }
         };
-        Ok((written.effects, self.viewer.link("versions", &self.name).with("version", written.value.number)))
+        Ok((
+            written.effects,
+            written.warnings,
+            self.viewer.link("versions", &self.name).with("version", written.value.number),
+        ))
     }
 
     async fn preview(&self, query: &Fields) -> Result<Confirm> {
@@ -202,10 +208,11 @@ impl<'a> PendingWrite<'a> {
             words: self.action.words(prompt.as_ref()),
             etag: shown::token(
                 prompt.as_ref().map_or("", |prompt| &prompt.etag),
-                outcome.as_ref().ok().map(|(effects, _)| effects),
+                outcome.as_ref().ok().map(|(effects, ..)| effects),
             ),
             problem: outcome.as_ref().err().map(show::sentence),
-            effects: outcome.ok().map(|(effects, _)| EffectsView::new(&effects)),
+            warnings: outcome.iter().flat_map(|(_, warnings, _)| warnings.clone()).collect(),
+            effects: outcome.ok().map(|(effects, ..)| EffectsView::new(&effects)),
             name: self.name.clone(),
             frame,
             here,

@@ -133,6 +133,9 @@ pub fn breaks(before: &[Part<'_>], after: &[Part<'_>]) -> Vec<Break> {
                 add(name, BreakKind::Narrowed(need.input_type))
             }
             None if need.is_required && !sent.contains(name) => add(name, BreakKind::Required),
+            None if sent.contains(name) && !takes_all_of(need.input_type, InputType::Dict) => {
+                add(name, BreakKind::Narrowed(need.input_type))
+            }
             _ => {}
         }
     }

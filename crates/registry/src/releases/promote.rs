@@ -59,7 +59,7 @@ impl Command for Promote {
         for (name, version) in moving {
             let mut prompt = draft.own_prompt(name)?;
             let from = prompt.holder(&self.to);
-            if draft.may_deploy(&prompt, &self.to, version.number, true)? {
+            if draft.may_deploy(&prompt, &self.to, version.number, None, true)? {
                 draft.put_labels(&mut prompt, *version, std::slice::from_ref(&self.to))?;
                 moves.push(LabelMove {
                     name: name.clone(),

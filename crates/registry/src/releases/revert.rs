@@ -1,12 +1,12 @@
 //! Putting labels back where they were, so that they stay there.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use cuebook_core::feed::{Position, Revision};
 use cuebook_core::limits::MAX_CHAIN;
 use cuebook_core::reference::Target;
 use cuebook_core::release::LabelMove;
-use cuebook_core::text::quote;
+use cuebook_core::text::{quote, some_of};
 use cuebook_core::write::Warning;
 use cuebook_core::{Error, Label, Limits, PromptName, Result, VersionNumber};
 use cuebook_store::write::Wants;
@@ -14,7 +14,7 @@ use serde::Serialize;
 use uuid::Uuid;
 
 use super::rules::refuse_latest;
-use crate::write::{Command, Draft};
+use crate::write::{Changes, Command, Draft, Serving};
 
 #[derive(Debug, Clone, Serialize)]
 pub enum Revert {
@@ -51,6 +51,32 @@ impl Command for Revert {
             Self::Revision(revision) => revert_revision(draft, *revision),
         }
     }
+
+    /// Says so if the move was made together with one of an include, which this leaves in place.
+    fn review(&self, draft: &mut Draft<'_>, changes: &Changes) {
+        let Self::Label { name, label, .. } = self else { return };
+        let Some(revision) = draft.last_move(name, label).map(|last| last.revision) else { return };
+        let serving =
+            Serving { name: name.clone(), label: label.clone(), reader: draft.project.id, arm: None };
+        let restored =
+            changes.servings.iter().find(|change| change.serving == serving).and_then(|change| change.after);
+        let world = draft.after();
+        let parts =
+            restored.map(|id| world.parts(&world.view_of(serving.reader, label), id)).unwrap_or_default();
+        let targets = parts.values().flat_map(|part| &part.includes).map(|(target, _)| target);
+        let moved_too = BTreeSet::from_iter(targets.filter_map(|target| {
+            let last = draft.last_move(&target.name, target.selector.label()?)?;
+            (last.revision == revision).then(|| quote(&target.name).to_string())
+        }));
+        if !moved_too.is_empty() {
+            let message = format!(
+                "{} still includes the new {}, which moved with it. To undo all of that, revert revision {revision}",
+                quote(name),
+                some_of(moved_too, 8)
+            );
+            draft.warn(Warning::new("NOT_REVERTED", message).about(name, label));
+        }
+    }
 }
 
 fn revert_label(
@@ -68,7 +94,7 @@ fn revert_label(
         .cloned()
         .ok_or_else(|| nothing(format!("{described} has never been set")))?;
     let had_experiment = draft.end_experiment_on(&mut prompt, label)?;
-    if let Some((revision, part)) = last.later_include.filter(|_| !own_move && !had_experiment) {
+    if let Some((revision, part)) = last.later_include.filter(|_| !own_move) {
         let message = format!(
             "{described} last changed through its include {}, not by a move of its own. To undo that, revert revision {revision}",
             quote(&part)
@@ -77,14 +103,29 @@ fn revert_label(
             .read_at(Position { revision, ..Position::default() }, false));
     }
 
+    let was_a_way_back = match last.to {
+        Some(to) => {
+            last.from > last.to || draft.numbered(name, to)?.is_some_and(|to| to.rolled_back_from.is_some())
+        }
+        None => false,
+    };
     let back = match last.from {
-        Some(version) => can_go_back(draft, name, label, version).map(|()| version),
+        Some(version) => can_go_back(draft, name, label, version).and_then(|()| {
+            // Somebody may have answered the same alarm by hand.
+            let message = format!(
+                "{described} last went back from version {version}, which a revert would deploy again. If that is what you want, revert revision {}",
+                last.revision
+            );
+            if was_a_way_back { Err(Error::precondition("ALREADY_REVERTED", message)) } else { Ok(Some(version)) }
+        }),
+        // With no version of its own, an environment falls back to what it served before.
+        None if !draft.rules.below(label).is_empty() => Ok(None),
         None => Err(nothing(format!(
             "{described} was on no version before its last move; to take it off, remove the label"
         ))),
     };
     match back {
-        Ok(version) => Ok(vec![go_back(draft, name, label, Some(version))?]),
+        Ok(version) => Ok(vec![go_back(draft, name, label, version, true)?]),
         // The experiment was then the last change, and ending it is the revert.
         Err(_) if had_experiment => Ok(Vec::new()),
         Err(error) => Err(error),
@@ -104,17 +145,24 @@ fn revert_revision(draft: &mut Draft<'_>, revision: Revision) -> Result<Vec<Labe
             None => left.push((name, label, format!("{label} of {} has changed again since", quote(name)))),
             Some(None) => first_deployed.push((name, label)),
             Some(Some(version)) => match can_go_back(draft, name, label, version) {
-                Ok(()) => moves.push(go_back(draft, name, label, Some(version))?),
+                Ok(()) => moves.push(go_back(draft, name, label, Some(version), true)?),
                 Err(error) => left.push((name, label, error.message().into())),
             },
         }
     }
+    let included: HashSet<PromptName> = draft
+        .after()
+        .versions()
+        .flat_map(|sketch| &sketch.includes)
+        .map(|(target, _)| target.name.clone())
+        .collect();
     // A part can lose its label only after the prompts that include it have.
     for _ in 0..MAX_CHAIN {
         let free;
         (free, first_deployed) = split_off_included(draft, first_deployed);
         for (name, label) in free {
-            moves.push(go_back(draft, name, label, None)?);
+            // Holding the prompts that include a new part keeps it out of use. Held itself, it would block their fix.
+            moves.push(go_back(draft, name, label, None, !included.contains(name))?);
         }
     }
     let still_included = first_deployed.into_iter();
@@ -191,6 +239,7 @@ fn go_back(
     name: &PromptName,
     label: &Label,
     to: Option<VersionNumber>,
+    holds: bool,
 ) -> Result<LabelMove> {
     let mut prompt = draft.own_prompt(name)?;
     let from = prompt.holder(label);
@@ -200,7 +249,7 @@ fn go_back(
         Some(version) => draft.put_labels(&mut prompt, draft.live_version(name, version)?, labels)?,
         None => draft.remove_labels(&mut prompt, labels)?,
     }
-    if let Some(version) = from {
+    if let Some(version) = from.filter(|_| holds) {
         draft.hold(&mut prompt, label, version)?;
     }
     Ok(LabelMove { name: name.clone(), label: label.clone(), from, to })

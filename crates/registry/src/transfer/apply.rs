@@ -118,7 +118,7 @@ fn apply(change: PromptChange, draft: &mut Draft<'_>) -> Result<Option<VersionNu
     let target = draft.live_version(&name, number)?;
     let mut allowed = Vec::new();
     for label in labels.into_iter().filter(|label| !label.is_latest()) {
-        if draft.may_deploy(&prompt, &label, number, draft.skip_experiments)? {
+        if draft.may_deploy(&prompt, &label, number, None, draft.skip_experiments)? {
             allowed.push(label);
         }
     }
@@ -129,28 +129,17 @@ fn apply(change: PromptChange, draft: &mut Draft<'_>) -> Result<Option<VersionNu
     Ok(prompt.latest())
 }
 
-/// Leaves out the labels that may not move. A copy of a held version is the same bad text, so it is held too.
+/// Leaves out the labels that may not move.
 fn labels_for_new_version(
     draft: &mut Draft<'_>,
     prompt: &Prompt,
     labels: Vec<Label>,
     definition: &Definition,
 ) -> Result<Vec<Label>> {
+    let number = VersionNumber::new(draft.state(&prompt.name)?.last_number.saturating_add(1))?;
     let mut allowed = Vec::new();
     for label in labels {
-        let state = draft.state(&prompt.name)?;
-        let mut number = VersionNumber::new(state.last_number.saturating_add(1))?;
-        for hold in state.holds.iter().filter(|hold| hold.label == label) {
-            // What is not loaded yet is noted, and the plan goes on to find all that the other names lack.
-            let held = draft.numbered(&prompt.name, hold.version).ok().flatten();
-            if held
-                .and_then(|held| draft.text(held.key.id).ok())
-                .is_some_and(|held| held.definition == *definition)
-            {
-                number = hold.version;
-            }
-        }
-        if draft.may_deploy(prompt, &label, number, draft.skip_experiments)? {
+        if draft.may_deploy(prompt, &label, number, Some(definition), draft.skip_experiments)? {
             allowed.push(label);
         }
     }

@@ -1,5 +1,6 @@
 //! The steps that pushes, promotions and reverts share: holds, and what a label's past says about a move.
 
+use cuebook_core::definition::Definition;
 use cuebook_core::feed::{Cause, EventType};
 use cuebook_core::prompt::Prompt;
 use cuebook_core::reference::Target;
@@ -16,11 +17,13 @@ impl Draft<'_> {
     /// Whether a push or a promotion may put a label on a version. If not, it says why in a warning.
     ///
     /// Nobody chose this version for this label by hand, so it gives way to what somebody did choose.
+    /// `unsaved` is the version's text, if the write has yet to add it.
     pub(crate) fn may_deploy(
         &mut self,
         prompt: &Prompt,
         label: &Label,
         version: VersionNumber,
+        unsaved: Option<&Definition>,
         skip_experiments: bool,
     ) -> Result<bool> {
         let holder = prompt.holder(label);
@@ -29,8 +32,10 @@ impl Draft<'_> {
         }
         let name = quote(&prompt.name);
         let state = self.state(&prompt.name)?;
-        let (reason, message, may) = if let Some(hold) = self.hold_on(&prompt.name, label, version)? {
-            let author = quote(&hold.author);
+        let (reason, message, may) = if let Some(hold) =
+            self.hold_against(&prompt.name, label, version, unsaved)?
+        {
+            let (version, author) = (hold.version, quote(&hold.author));
             (
                 "HELD",
                 format!(
@@ -64,6 +69,21 @@ impl Draft<'_> {
         };
         self.warn(Warning::new(reason, message).about(&prompt.name, label));
         Ok(may)
+    }
+
+    /// The hold on a version, or on one with the same text, of which it is then just a copy.
+    fn hold_against(
+        &self,
+        name: &PromptName,
+        label: &Label,
+        version: VersionNumber,
+        unsaved: Option<&Definition>,
+    ) -> Result<Option<&Hold>> {
+        // What is not loaded yet is noted, and the plan goes on to find all that the other names lack.
+        let text = |number| Some(&self.text(self.numbered(name, number).ok()??.key.id).ok()?.definition);
+        let is_copy_of = |held| matches!((unsaved.or_else(|| text(version)), text(held)), (Some(own), Some(held)) if own == held);
+        let mut holds = self.state(name)?.holds.iter().filter(|hold| hold.label == *label);
+        Ok(holds.find(|hold| hold.version == version || is_copy_of(hold.version)))
     }
 
     fn hold_on(&self, name: &PromptName, label: &Label, version: VersionNumber) -> Result<Option<&Hold>> {

@@ -63,6 +63,17 @@ impl Draft<'_> {
     /// From here on, the experiment holds its label and its arms in place.
     pub(crate) fn start_experiment(&mut self, experiment: &Experiment) -> Result<()> {
         let design = &experiment.plan;
+        for arm in &design.arms {
+            if self.is_held(&design.name, &design.label, arm.version)? {
+                let message = format!(
+                    "version {} of {} is held off {}; lift the hold first",
+                    arm.version,
+                    quote(&design.name),
+                    design.label
+                );
+                return Err(Error::precondition("HELD", message));
+            }
+        }
         let running = Running { id: experiment.id, label: design.label.clone(), arms: design.arms.clone() };
         self.state_mut(&design.name)?.running.push(running);
         self.rows.started = Some(experiment.clone());
@@ -86,10 +97,15 @@ impl Draft<'_> {
         self.touch(prompt)
     }
 
-    /// Stops the experiment that is running on a label, and says whether there was one.
+    /// Stops the experiment that is running on a label, holds its newer arms off the label, and says whether there was one.
     pub(crate) fn end_experiment_on(&mut self, prompt: &mut Prompt, label: &Label) -> Result<bool> {
         let running = self.state(&prompt.name)?.running.iter().find(|running| running.label == *label);
-        let Some(id) = running.map(|running| running.id) else { return Ok(false) };
+        let Some(Running { id, arms, .. }) = running.cloned() else { return Ok(false) };
+        // An older arm is one that the label may now go back to.
+        let holder = prompt.holder(label);
+        for arm in arms.iter().filter(|arm| Some(arm.version) > holder) {
+            self.hold(prompt, label, arm.version)?;
+        }
         let message = format!("the experiment on {label} of {} is stopped", quote(&prompt.name));
         self.warn(Warning::new("EXPERIMENT_STOPPED", message).about(&prompt.name, label));
         self.stop_experiment(prompt, id, None).map(|()| true)

@@ -54,7 +54,10 @@ impl Draft<'_> {
             let Some(id) = change.after.or(change.before).filter(|&id| is_protected(serving, id)) else {
                 continue;
             };
-            if !self.may_change_protected(serving.reader, &serving.label) {
+            // What an environment falls back to can be reverted by whoever may revert it there.
+            let mut labels =
+                [&serving.label].into_iter().chain(after.rules_of(serving.reader).below(&serving.label));
+            if !labels.any(|label| self.may_change_protected(serving.reader, label)) {
                 let message =
                     format!("only an admin key may do this, since it changes {}", describe(serving, id));
                 return Err(Error::denied("LABEL_PROTECTED", message));

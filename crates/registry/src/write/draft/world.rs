@@ -214,7 +214,7 @@ impl<'a> World<'a> {
     }
 
     /// A live version and all that it reaches, each once and in order of appearance.
-    pub(super) fn parts(&self, view: &View, root: Uuid) -> IndexMap<Uuid, &'a Sketch> {
+    pub(crate) fn parts(&self, view: &View, root: Uuid) -> IndexMap<Uuid, &'a Sketch> {
         let mut parts = IndexMap::new();
         let mut waiting = vec![root];
         while let Some(id) = waiting.pop() {
