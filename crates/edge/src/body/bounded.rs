@@ -8,6 +8,7 @@ use axum::BoxError;
 use bytes::Bytes;
 use cuebook_core::{Error, ErrorKind};
 use cuebook_proto::status::{from_status, to_status};
+use futures_util::future::BoxFuture;
 use hyper::body::{Body, Frame, Incoming, SizeHint};
 use tokio::time::{Sleep, sleep};
 use tonic::Status;
@@ -26,16 +27,32 @@ pub(crate) struct Bounded {
     timer: Option<Pin<Box<Sleep>>>,
     received: usize,
     ticket: Ticket,
+    /// First polled once all has arrived.
+    before_end: Option<BoxFuture<'static, ()>>,
 }
 
 impl Bounded {
     pub(crate) fn new(body: Incoming, patience: Option<Duration>) -> Self {
         let (start, ticket) = (Bytes::new(), Ticket::default());
-        Self { body: Some(body), start, failure: None, patience, timer: None, received: 0, ticket }
+        Self {
+            body: Some(body),
+            start,
+            failure: None,
+            patience,
+            timer: None,
+            received: 0,
+            ticket,
+            before_end: None,
+        }
     }
 
     pub(crate) fn charge_to(&mut self, ticket: Ticket) {
         self.ticket = ticket;
+    }
+
+    /// Keeps the body from ending, and so its handler from running, until `wait` is over.
+    pub(crate) fn end_after(&mut self, wait: BoxFuture<'static, ()>) {
+        self.before_end = Some(wait);
     }
 
     /// Whether all of it is here already, and needs no room.
@@ -89,6 +106,10 @@ impl Body for Bounded {
         context: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, BoxError>>> {
         let polled = self.poll_unbounded(context).map_err(BoxError::from);
+        if let (Poll::Ready(None), Some(wait)) = (&polled, &mut self.before_end) {
+            ready!(wait.as_mut().poll(context));
+            self.before_end = None;
+        }
         let refusal = match (&polled, self.patience) {
             (Poll::Pending, Some(patience)) => {
                 ready!(self.timer.get_or_insert_with(|| Box::pin(sleep(patience))).as_mut().poll(context));
@@ -108,7 +129,10 @@ impl Body for Bounded {
     }
 
     fn is_end_stream(&self) -> bool {
-        self.start.is_empty() && self.failure.is_none() && self.body.as_ref().is_none_or(Body::is_end_stream)
+        self.start.is_empty()
+            && self.failure.is_none()
+            && self.before_end.is_none()
+            && self.body.as_ref().is_none_or(Body::is_end_stream)
     }
 
     fn size_hint(&self) -> SizeHint {

@@ -167,6 +167,11 @@ impl Service<Request<Incoming>> for Connection {
         let answer = if needs_no_place(class, &mut request) {
             Either::Left(routes.call(class, request).map(|response| Ok(response.into())))
         } else {
+            if class.is_repeatable() {
+                // A burst's headers can all arrive, and pass the check below, before any of its bodies.
+                let outbox = shared.outbox.clone();
+                request.body_mut().end_after(async move { sending::let_catch_up(&outbox).await }.boxed());
+            }
             Either::Right(shared.front.clone().admit(class, request, rpc.is_some()).boxed())
         };
         Box::pin(async move {
