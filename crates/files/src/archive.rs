@@ -168,13 +168,8 @@ impl<R: Read> Read for Metered<'_, R> {
     }
 }
 
-/// The prompts of an export.
-pub fn read(source: impl Read) -> Result<Vec<History>, String> {
-    read_whole(source).map(|archive| archive.histories)
-}
-
 /// Reads a whole export, or says where it is wrong.
-pub fn read_whole(source: impl Read) -> Result<Archive, String> {
+pub fn read(source: impl Read) -> Result<Archive, String> {
     const CUT_OFF: &str = "is cut off: its last line is missing. Export again";
     let record_bytes = Cell::new(0);
     let source = io::BufReader::new(Metered { source, record_bytes: &record_bytes });
@@ -267,7 +262,7 @@ mod tests {
     #[test]
     fn a_file_of_each_format_is_read_and_written_back() {
         for file in [FORMAT_1, FORMAT_2] {
-            let Archive { rules, histories } = read_whole(file.as_bytes()).unwrap();
+            let Archive { rules, histories } = read(file.as_bytes()).unwrap();
             let mut writer = Writer::new(rules);
             let mut lines = writer.header();
             lines.extend(histories.into_iter().map(|history| writer.lines(history)));

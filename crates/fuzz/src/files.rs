@@ -47,9 +47,9 @@ fn survives(document: &Document, form: Form, name: Option<PromptName>) {
 }
 
 pub(crate) fn export(input: &[u8]) {
-    let Ok(histories) = archive::read(input) else { return };
-    let mut writer = archive::Writer::default();
+    let Ok(archive::Archive { histories, rules }) = archive::read(input) else { return };
+    let mut writer = archive::Writer::new(rules);
     let lines: String = histories.iter().map(|history| writer.lines(history.clone())).collect();
     let file = writer.header() + &lines + &writer.end();
-    assert_eq!(archive::read(file.as_bytes()), Ok(histories));
+    assert_eq!(archive::read(file.as_bytes()).map(|archive| archive.histories), Ok(histories));
 }

@@ -88,7 +88,7 @@ impl Import {
                 (channel, Archive { histories, ..Default::default() })
             }
             (None, Some(path)) => {
-                let archive = archive::read_whole(self.encoding.open(path)?).map_err(|cause| {
+                let archive = archive::read(self.encoding.open(path)?).map_err(|cause| {
                     input::invalid(
                         path,
                         cause.strip_prefix(&format!("{}: ", input::name(path))).unwrap_or(&cause),
