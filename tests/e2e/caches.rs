@@ -87,7 +87,7 @@ async fn a_load_that_a_label_move_overtakes_does_not_fill_the_cache() {
     let (api, observer) = (reader.api(), database.connect().await);
     let last_load = async || {
         let sql = "SELECT max(query_start)::text FROM pg_stat_activity
-            WHERE datname = current_database() AND state = 'idle' AND query LIKE '%RECURSIVE targets%'";
+            WHERE datname = current_database() AND state = 'idle' AND query LIKE '%RECURSIVE root%'";
         observer.query_one_scalar::<Option<String>, _>(sql, &[]).await.unwrap()
     };
     api.text("p@1").await;

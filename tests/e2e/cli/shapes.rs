@@ -138,4 +138,7 @@ async fn a_variable_that_nothing_uses_gets_a_warning() {
     assert_eq!(cli.run(&words(compile)).await.stderr, "");
     let outcome = cli.run(&words(&format!("{compile} -v vpi=1"))).await;
     outcome.failure(0, r#"does not use "vpi""#);
+
+    cli.ok(&["create", "j", "{% if vip %}VIP{% endif %}", "--syntax", "jinja"]).await;
+    cli.run(&words("compile j@1 -v vip=false")).await.failure(0, r#""vip" is a string to the template"#);
 }

@@ -102,3 +102,16 @@ async fn a_shared_part_answers_to_the_policy_of_a_project_that_includes_it_witho
     let why = brand.refused("CreateVersion", request, Code::FailedPrecondition, "BREAKS_CALLERS").await;
     assert!(why.contains("other projects") && !why.contains("classified"), "{why}");
 }
+
+#[tokio::test]
+async fn a_part_that_turns_to_jinja_takes_its_plain_parents_from_older_readers() {
+    let server = Server::start().await;
+    let api = server.api();
+    api.create("part", "plain", &["production"]).await;
+    api.create("top", &include("part@production"), &["production"]).await;
+    let jinja =
+        json!({"name": "part", "text": "logic", "syntax": "TEMPLATE_SYNTAX_JINJA", "labels": ["production"]});
+    let turned = api.ok("CreateVersion", jinja.clone()).await;
+    assert_eq!(warnings(&turned), ["BREAKS_CALLERS part@production", "BREAKS_CALLERS top@production"]);
+    assert_eq!(api.ok("CreateVersion", jinja).await["warnings"], json!([]));
+}

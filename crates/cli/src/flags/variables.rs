@@ -72,7 +72,8 @@ impl VariableFlags {
 }
 
 /// Warns of each `--var` and `--var-file` in `request` that the version has no use for: it is most often a mistyped
-/// name. The request has succeeded by now, so a failure to look is not one of the command.
+/// name. So too of a string that looks meant as JSON, since Jinja takes `"false"` for true. The request has
+/// succeeded by now, so a failure to look is not one of the command.
 pub(crate) async fn warn_of_unused(request: &v1::CompileRequest, version_id: &str, channel: Channel) {
     let Some(reference) = version_id.parse::<PromptRef>().ok().filter(|_| !request.variables.is_empty())
     else {
@@ -85,6 +86,19 @@ pub(crate) async fn warn_of_unused(request: &v1::CompileRequest, version_id: &st
     };
     let reply = ResolverServiceClient::new(channel).resolve(resolve).await;
     let Some(prompt) = reply.ok().and_then(|reply| reply.into_inner().prompt) else { return };
+
+    let is_typed = |name: &str| {
+        prompt.inputs.iter().any(|input| input.name == name && input.r#type() != v1::InputType::Unspecified)
+    };
+    for (name, value) in request.variables.iter().filter(|_| prompt.syntax() == v1::TemplateSyntax::Jinja) {
+        let json = serde_json::from_str::<serde_json::Value>(value).unwrap_or_default();
+        if (json.is_boolean() || json.is_array() || json.is_object()) && !is_typed(name) {
+            output::warning(format_args!(
+                "{} is a string to the template; give it with --vars, or declare its type",
+                quote(name)
+            ));
+        }
+    }
 
     let mut used: HashSet<&str> = prompt.variables.iter().map(String::as_str).collect();
     used.extend(prompt.inputs.iter().map(|input| input.name.as_str()));

@@ -5,6 +5,7 @@ use std::fmt;
 
 use super::{Contract, InputType, OutputType};
 use crate::compose::Summary;
+use crate::definition::Definition;
 use crate::template::root_of;
 use crate::text::quote;
 
@@ -16,6 +17,8 @@ pub struct Interface {
     tools: Vec<String>,
     /// Where the demonstrations go, which no caller has to fill.
     slot: Option<String>,
+    /// Known only once it is composed.
+    uses_jinja: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -35,6 +38,7 @@ pub struct Part<'a> {
 /// A way in which a call that works today would fail.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Break {
+    /// Empty if it is about the whole prompt.
     pub name: String,
     kind: BreakKind,
 }
@@ -48,6 +52,7 @@ enum BreakKind {
     OutputRemoved,
     OutputRetyped(OutputType),
     ToolRemoved,
+    TurnsJinja,
 }
 
 impl Interface {
@@ -66,7 +71,12 @@ impl Interface {
                 .collect(),
             tools: tools_in(contract.model_settings.extra.as_str()),
             slot: contract.demonstrations.slot.clone(),
+            uses_jinja: false,
         }
+    }
+
+    pub fn of_composed(definition: &Definition) -> Self {
+        Self { uses_jinja: definition.uses_jinja(), ..Self::of(&definition.contract) }
     }
 }
 
@@ -87,7 +97,7 @@ fn tools_in(extra: &str) -> Vec<String> {
         .collect()
 }
 
-/// Each variable of a composed prompt, by the rules of [`Definition::complete_inputs`](crate::definition::Definition::complete_inputs).
+/// Each variable of a composed prompt, by the rules of [`Definition::complete_inputs`].
 fn needs<'a>(parts: &[Part<'a>]) -> BTreeMap<&'a str, Need> {
     let mut needs = BTreeMap::new();
     for (name, need) in parts.iter().flat_map(|part| &part.interface.inputs) {
@@ -121,6 +131,9 @@ pub fn breaks(before: &[Part<'_>], after: &[Part<'_>]) -> Vec<Break> {
     let mut found = Vec::new();
     let mut add = |name: &str, kind| found.push(Break { name: name.into(), kind });
 
+    if new.interface.uses_jinja && !old.interface.uses_jinja {
+        add("", BreakKind::TurnsJinja);
+    }
     let old_needs = needs(before);
     // Whoever fills `{{user.name}}` already sends a `user`.
     let sent: HashSet<&str> =
@@ -172,6 +185,9 @@ impl fmt::Display for Break {
             BreakKind::OutputRemoved => write!(f, "the output {name} is gone"),
             BreakKind::OutputRetyped(to) => write!(f, "the output {name} is now {}", to.as_str()),
             BreakKind::ToolRemoved => write!(f, "the tool {name} is gone"),
+            BreakKind::TurnsJinja => f.write_str(
+                "it now has Jinja, which Langfuse's SDKs and clients of 0.1.0 can't read, and which takes a dotted name only from an object",
+            ),
         }
     }
 }

@@ -55,7 +55,7 @@ impl Draft<'_> {
                     return Ok(None);
                 }
                 let definition = self.composed(world, &world.view_of(*reader, label), id)?.0.definition;
-                Ok(Some((Summary::of_names(&definition), Interface::of(&definition.contract))))
+                Ok(Some((Summary::of_names(&definition), Interface::of_composed(&definition))))
             };
             let wholes = [whole(before, old)?, whole(after, new)?];
             let parts = |side: usize, world: &World<'_>, id: Uuid| match &wholes[side] {
@@ -76,7 +76,12 @@ impl Draft<'_> {
                 quote(name),
                 some_of(&breaks, 8)
             );
-            let variables = breaks.into_iter().take(100).map(|found| found.name).collect();
+            let variables = breaks
+                .into_iter()
+                .map(|found| found.name)
+                .filter(|name| !name.is_empty())
+                .take(100)
+                .collect();
             let warning = Warning { variables, ..Warning::new(REASON, message).about(name, label) };
             let policy = after.rules_of(*reader).policy(label);
             found.push(Breakage {
