@@ -16,6 +16,7 @@ use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Either};
 use http::{HeaderName, Request};
 use hyper::body::Incoming;
+use parking_lot::Mutex;
 use prometheus_client::registry::Registry;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
@@ -81,6 +82,7 @@ impl Front {
         class: Class,
         request: Request<Bounded>,
         is_rpc: bool,
+        outbox: Outbox,
     ) -> Result<Answered> {
         let Routes { keys, rooms, .. } = &self.routes;
         let (mut head, mut body) = request.into_parts();
@@ -91,7 +93,19 @@ impl Front {
             // The route has its own words for that, and checks the key before it reads.
             Err(_) => (Class::Keyless, Party::default()),
         };
-        let (_place, ticket) = rooms.admit(class, party).await?;
+        let (place, ticket) = rooms.admit(class, party).await?;
+        let place = Arc::new(Mutex::new(Some(place)));
+        if class == Class::Read {
+            // A burst's headers can all arrive before any of its bodies, so look at the connection again after the
+            // body. A read gives up its place to wait, or one stuck connection would take all of its tenant's.
+            let place = place.clone();
+            body.end_after(Box::pin(async move {
+                if sending::is_behind(&outbox) {
+                    drop(place.lock().take());
+                    sending::let_catch_up(&outbox).await;
+                }
+            }));
+        }
         body.charge_to(ticket.clone());
         head.extensions.insert(ticket.clone());
         let request = Request::from_parts(head, body);
@@ -167,12 +181,9 @@ impl Service<Request<Incoming>> for Connection {
         let answer = if needs_no_place(class, &mut request) {
             Either::Left(routes.call(class, request).map(|response| Ok(response.into())))
         } else {
-            if class.is_repeatable() {
-                // A burst's headers can all arrive, and pass the check below, before any of its bodies.
-                let outbox = shared.outbox.clone();
-                request.body_mut().end_after(async move { sending::let_catch_up(&outbox).await }.boxed());
-            }
-            Either::Right(shared.front.clone().admit(class, request, rpc.is_some()).boxed())
+            Either::Right(
+                shared.front.clone().admit(class, request, rpc.is_some(), shared.outbox.clone()).boxed(),
+            )
         };
         Box::pin(async move {
             let answer = answer.instrument(span.clone());
